@@ -1,0 +1,5 @@
+foreach(folder server client sensor1 hal cli web mqtt)
+  if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${folder}/CMakeLists.txt)
+    add_subdirectory(${folder})
+  endif()
+endforeach()

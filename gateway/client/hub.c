@@ -1,0 +1,360 @@
+/* The connection: waiting, calling, and reconnecting. */
+#include "gateway/client/hub.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/epoll.h>
+#include <sys/timerfd.h>
+#include <unistd.h>
+
+#define BROKEN_AFTER_NS (5 * NS_PER_S)
+#define QUICK_RETRY_NS (10 * NS_PER_MS)
+#define SLOW_RETRY_NS (250 * NS_PER_MS)
+#define CALL_TIMEOUT_NS (20 * NS_PER_S)
+#define MAX_UNREAD_BYTES (64 << 20)
+#define NEVER INT64_MAX
+
+const char *sensorhub_version(void)
+{
+    return SENSORHUB_VERSION;
+}
+
+uint32_t hub_next_id(struct sensorhub *hub)
+{
+    do
+        hub->last_id++;
+    while (!hub->last_id || idmap_get(&hub->streams_by_id, hub->last_id));
+    return hub->last_id;
+}
+
+static void watch_fd(const struct sensorhub *hub, int operation, int fd)
+{
+    if (hub->poll_fd >= 0 && fd >= 0)
+        epoll_ctl(hub->poll_fd, operation, fd, &(struct epoll_event){.events = EPOLLIN});
+}
+
+/* The user's descriptor must also wake for retries, and for events that are already decoded. */
+static void update_timer(struct sensorhub *hub)
+{
+    int64_t wake_ns = fifo_first(&hub->events) ? 1 : hub->retry_at_ns;
+    struct itimerspec setting = {.it_value = timespec_from_ns(wake_ns)};
+
+    if (hub->timer_fd >= 0 && wake_ns != hub->timer_armed_ns)
+        timerfd_settime(hub->timer_fd, TFD_TIMER_ABSTIME, &setting, NULL);
+    hub->timer_armed_ns = wake_ns;
+}
+
+void hub_retry_soon(struct sensorhub *hub)
+{
+    if (!hub->retry_at_ns)
+        hub->retry_at_ns = clock_now_ns() + SLOW_RETRY_NS;
+}
+
+static void plan_reconnection(struct sensorhub *hub)
+{
+    int64_t now_ns = clock_now_ns();
+
+    if (!hub->away_since_ns)
+        hub->away_since_ns = now_ns;
+    if (!hub->reported_broken && now_ns - hub->away_since_ns >= BROKEN_AFTER_NS)
+        hub->reported_broken =
+            events_push(hub, 0,
+                        &(struct sensorhub_event){.kind = SENSORHUB_EVENT_BROKEN_PIPE,
+                                                  .event_t_ns = now_ns,
+                                                  .text = "the hub has been away for 5 s"});
+    hub->retry_at_ns = now_ns + (hub->reported_broken ? SLOW_RETRY_NS : QUICK_RETRY_NS);
+}
+
+static void lose_connection(struct sensorhub *hub)
+{
+    watch_fd(hub, EPOLL_CTL_DEL, hub->channel->fd);
+    hub->channel->ops->disconnect(hub->channel);
+    hub->connected = hub->proven = false;
+    plan_reconnection(hub);
+    update_timer(hub);
+}
+
+void hub_send(struct sensorhub *hub, const struct wire_request *request)
+{
+    size_t size = wire_pack_request(request, hub->packet_out, WIRE_MAX_PACKET_BYTES);
+    int result = hub->connected ? hub->channel->ops->send(hub->channel, hub->packet_out, size) : 0;
+
+    /* After EPIPE there may be packets left to read; the reading side then notices the end. */
+    if (result < 0 && result != -EPIPE && result != -ECONNRESET)
+        lose_connection(hub);
+}
+
+static const uint8_t watch_payload[] = {0x08, 0x01}; /* sh_list_req with watch set */
+
+static void reconnect(struct sensorhub *hub)
+{
+    /* Its answer is the proof that a gateway is there, and not just a listening socket. */
+    struct wire_request greeting = {.route = {SUID_LOOKUP, hub_next_id(hub), 0},
+                                    .msg_id = MSG(CLOCK_REQ)};
+
+    if (hub->channel->ops->connect(hub->channel, NULL) < 0) {
+        plan_reconnection(hub);
+        return;
+    }
+    hub->connected = true;
+    watch_fd(hub, EPOLL_CTL_ADD, hub->channel->fd);
+    hub_send(hub, &greeting);
+    list_for_each (struct sensorhub_stream, stream, &hub->streams, node)
+        stream_request_again(stream);
+    if (hub->watches_sensors) {
+        greeting.msg_id = MSG(LIST_REQ);
+        greeting.payload = (ProtobufCBinaryData){sizeof(watch_payload), (uint8_t *)watch_payload};
+        hub_send(hub, &greeting);
+    }
+    if (hub->call && !hub->call->partly_answered)
+        hub_send(hub, hub->call->request);
+}
+
+static void retry_if_due(struct sensorhub *hub)
+{
+    if (!hub->retry_at_ns || clock_now_ns() < hub->retry_at_ns)
+        return;
+    hub->retry_at_ns = 0;
+    if (!hub->connected) {
+        reconnect(hub);
+        return;
+    }
+    list_for_each (struct sensorhub_stream, stream, &hub->streams, node)
+        if (stream->refused)
+            stream_request_again(stream);
+}
+
+static void note_hub_is_back(struct sensorhub *hub)
+{
+    struct sensorhub_event event = {.kind = SENSORHUB_EVENT_RECONNECTED,
+                                    .event_t_ns = clock_now_ns()};
+
+    if (hub->reported_broken)
+        events_push(hub, 0, &event);
+    event.kind = SENSORHUB_EVENT_SENSORS_CHANGED;
+    if (hub->away_since_ns && hub->watches_sensors)
+        events_push(hub, 0, &event);
+    hub->proven = true;
+    hub->reported_broken = false;
+    hub->away_since_ns = 0;
+}
+
+/* Takes in one packet, waiting until `deadline_ns` (0: not at all). Returns 1, 0 or -EINTR. */
+static int take_packet(struct sensorhub *hub, int64_t deadline_ns)
+{
+    int timeout_ms = deadline_ns ? -1 : 0;
+    ssize_t size;
+
+    retry_if_due(hub);
+    if (hub->retry_at_ns)
+        deadline_ns = MIN(deadline_ns, hub->retry_at_ns);
+    if (deadline_ns && deadline_ns != NEVER)
+        timeout_ms = (int)MIN(MAX(howmany(deadline_ns - clock_now_ns(), NS_PER_MS), 0), INT32_MAX);
+    if (!hub->connected)
+        return poll(NULL, 0, timeout_ms) < 0 ? -EINTR : 0;
+
+    size =
+        hub->channel->ops->receive(hub->channel, hub->packet_in, WIRE_MAX_PACKET_BYTES, timeout_ms);
+    if (size == -EAGAIN || size == -EINTR)
+        return size == -EINTR ? -EINTR : 0;
+    if (size > 0)
+        hub->goodbye.text[0] = '\0';
+    if (size < 0 || !hub_receive_packet(hub, (ProtobufCBinaryData){(size_t)size, hub->packet_in}))
+        lose_connection(hub);
+    else if (!hub->proven && !hub->goodbye.text[0])
+        note_hub_is_back(hub);
+    return 1;
+}
+
+int sensorhub_read_event(struct sensorhub *hub, const struct sensorhub_event **event,
+                         int timeout_ms)
+{
+    int64_t deadline_ns = timeout_ms > 0 ? clock_now_ns() + timeout_ms * NS_PER_MS : 0;
+    int result = 1;
+
+    if (timeout_ms < 0)
+        deadline_ns = NEVER;
+    while (!(*event = events_pop(hub)) && result >= 0 &&
+           (result > 0 || (deadline_ns && clock_now_ns() < deadline_ns)))
+        result = take_packet(hub, deadline_ns);
+    update_timer(hub);
+    if (*event)
+        return 1;
+    return result < 0 ? hub_fail(EINTR, "interrupted by a signal") : 0;
+}
+
+static int check_unread_events(const struct sensorhub *hub)
+{
+    if (fifo_used_bytes(&hub->events) > MAX_UNREAD_BYTES)
+        return hub_fail(ENOBUFS, "64 MiB of events are waiting; read them first");
+    return 0;
+}
+
+int hub_idle_until(struct sensorhub *hub, int64_t until_ns)
+{
+    int result = 0;
+
+    while (clock_now_ns() < until_ns && (result = check_unread_events(hub)) == 0)
+        take_packet(hub, until_ns);
+    update_timer(hub);
+    return result;
+}
+
+static int check_call(const struct sensorhub *hub, int64_t deadline_ns)
+{
+    if (!hub->connected && hub->goodbye.text[0])
+        return hub_fail(ECONNREFUSED, "the hub closed the connection: %s", hub->goodbye.text);
+    if (!hub->connected && hub->call->partly_answered)
+        return hub_fail(EPIPE, "the hub restarted while answering");
+    if (!hub->connected && hub->reported_broken)
+        return hub_fail(EPIPE, "the hub has gone away");
+    if (clock_now_ns() >= deadline_ns)
+        return hub_fail(ETIMEDOUT, "the hub did not answer in 20 s; see 'sensorhub status'");
+    return check_unread_events(hub);
+}
+
+int hub_call(struct sensorhub *hub, const struct wire_request *request, sensorhub_reply_fn *reply,
+             void *user_data)
+{
+    struct pending_call call = {.request = request, .reply = reply, .user_data = user_data};
+    int64_t deadline_ns = clock_now_ns() + CALL_TIMEOUT_NS;
+    int result = 0;
+
+    hub->call = &call;
+    if (hub->connected) {
+        hub_send(hub, request);
+    } else {
+        hub->goodbye.text[0] = '\0';
+        hub->retry_at_ns = 0;
+        reconnect(hub);
+    }
+    while (!call.done && (result = check_call(hub, deadline_ns)) == 0)
+        take_packet(hub, deadline_ns);
+    hub->call = NULL;
+    if (call.done)
+        result = call.result;
+    else
+        result = -errno;
+    update_timer(hub);
+    errno = -result;
+    return result < 0 ? -1 : 0;
+}
+
+int sensorhub_call(struct sensorhub *hub, struct sensorhub_suid suid, uint32_t msg_id,
+                   const void *payload, size_t payload_size, sensorhub_reply_fn *reply,
+                   void *user_data)
+{
+    struct wire_request request = {
+        .route = {suid_from_public(suid), hub_next_id(hub), 0},
+        .msg_id = msg_id,
+        .payload = {payload_size, (uint8_t *)payload},
+    };
+
+    if (wire_is_enabling(msg_id))
+        return hub_fail(EINVAL, "request %u enables a sensor: use sensorhub_subscribe()", msg_id);
+    if (payload_size > WIRE_MAX_PAYLOAD_BYTES)
+        return hub_fail(EMSGSIZE, "a request may have %d bytes, and this has %zu",
+                        WIRE_MAX_PAYLOAD_BYTES, payload_size);
+    return hub_call(hub, &request, reply, user_data);
+}
+
+int hub_call_message(struct sensorhub *hub, struct suid suid, uint32_t msg_id, const void *message,
+                     sensorhub_reply_fn *reply, void *user_data)
+{
+    size_t size = message ? protobuf_c_message_get_packed_size(message) : 0;
+    uint8_t *payload = malloc(size + 1);
+    int result;
+
+    if (!payload)
+        return hub_fail_for_memory();
+    if (message)
+        protobuf_c_message_pack(message, payload);
+    result = sensorhub_call(hub, suid_to_public(suid), msg_id, payload, size, reply, user_data);
+    free(payload);
+    return result;
+}
+
+int sensorhub_watch_sensors(struct sensorhub *hub)
+{
+    hub->watches_sensors = true;
+    return sensorhub_call(hub, suid_to_public(SUID_LOOKUP), MSG(LIST_REQ), watch_payload,
+                          sizeof(watch_payload), NULL, NULL);
+}
+
+int sensorhub_get_fd(struct sensorhub *hub)
+{
+    if (hub->timer_fd < 0)
+        hub->timer_fd = timerfd_create(CLOCK_BOOTTIME, TFD_CLOEXEC | TFD_NONBLOCK);
+    if (hub->timer_fd >= 0 && hub->poll_fd < 0) {
+        hub->poll_fd = epoll_create1(EPOLL_CLOEXEC);
+        watch_fd(hub, EPOLL_CTL_ADD, hub->timer_fd);
+        watch_fd(hub, EPOLL_CTL_ADD, hub->channel->fd);
+        hub->timer_armed_ns = 0;
+        update_timer(hub);
+    }
+    return hub->poll_fd >= 0 ? hub->poll_fd : hub_fail(EMFILE, "cannot make a descriptor to poll");
+}
+
+static struct channel *channel_for(const char *uri, struct error *error)
+{
+    if (!uri)
+        uri = getenv("SENSORHUB_URI");
+    if (!uri || !*uri)
+        return unix_channel_new(NULL, error);
+    if (strncmp(uri, "unix:", 5) == 0)
+        return unix_channel_new(uri + 5, error);
+    errno = -error_set(error, -EINVAL, "'%s' is not a hub's address; use unix:PATH", uri);
+    return NULL;
+}
+
+struct sensorhub *sensorhub_open(const char *uri)
+{
+    struct sensorhub *hub = calloc(1, sizeof(*hub));
+    struct error error;
+    int result;
+
+    if (!hub) {
+        hub_fail_for_memory();
+        return NULL;
+    }
+    hub->poll_fd = hub->timer_fd = -1;
+    list_init(&hub->streams);
+    wire_arena_init(&hub->arena, malloc(WIRE_ARENA_BYTES), WIRE_ARENA_BYTES);
+    hub->packet_in = malloc(WIRE_MAX_PACKET_BYTES);
+    hub->packet_out = malloc(WIRE_MAX_PACKET_BYTES);
+    if (!hub->arena.memory || !hub->packet_in || !hub->packet_out)
+        result = error_set(&error, -ENOMEM, "out of memory");
+    else if (!(hub->channel = channel_for(uri, &error)))
+        result = -errno;
+    else
+        result = hub->channel->ops->connect(hub->channel, &error);
+    if (result < 0) {
+        sensorhub_close(hub);
+        hub_fail(-result, "%s", error.text);
+        return NULL;
+    }
+    hub->connected = true;
+    return hub;
+}
+
+void sensorhub_close(struct sensorhub *hub)
+{
+    if (!hub)
+        return;
+    list_for_each (struct sensorhub_stream, stream, &hub->streams, node)
+        free(stream);
+    if (hub->channel)
+        hub->channel->ops->free(hub->channel);
+    if (hub->poll_fd >= 0)
+        close(hub->poll_fd);
+    if (hub->timer_fd >= 0)
+        close(hub->timer_fd);
+    idmap_clear(&hub->streams_by_id);
+    fifo_clear(&hub->events);
+    free(hub->arena.memory);
+    free(hub->packet_in);
+    free(hub->packet_out);
+    free(hub);
+}

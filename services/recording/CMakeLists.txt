@@ -1,0 +1,5 @@
+find_package(ZLIB REQUIRED)
+find_library(CSV_LIBRARY csv REQUIRED)
+sensorhub_sources(sources .)
+add_library(hub_recording STATIC ${sources})
+target_link_libraries(hub_recording PUBLIC hub_base hub_proto PRIVATE ZLIB::ZLIB ${CSV_LIBRARY})

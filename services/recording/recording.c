@@ -1,128 +1,95 @@
 #include "services/recording/recording.h"
 
-#include <csv.h>
 #include <errno.h>
-#include <float.h>
+#include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
-#include <zlib.h>
 
-#define MAX_COLUMNS 256
-#define MAX_LINE_BYTES 65536
-#define MAX_CELL_BYTES 64
-#define MAX_TIME_S 9e9
+#include "bus/base/log.h"
+#include "services/recording/numbers.h"
+#include "services/recording/preview.h"
+#include "services/recording/progress.h"
+#include "services/recording/timeline.h"
 
-static const struct {
-    const char *type, *columns[RECORDING_MAX_VALUES];
-} known_channels[] = {
-    {"accel", {"ax", "ay", "az"}},
-    {"gyro", {"gx", "gy", "gz"}},
-    {"mag", {"mx", "my", "mz"}},
+#define ROWS_PER_PROGRESS_CHECK 1024
+#define MOST_LOST_SAMPLES 1e15
+
+struct channel {
+    const struct data_type *type;
+    const struct field *field;
+    unsigned required_count;
+    uint64_t lost_count; /* since its last sample */
+};
+
+/* Each kind is logged once, at its first row. */
+enum warning {
+    WARNING_TIME_FALLS,
+    WARNING_SAMPLE_INCOMPLETE,
+    WARNING_CUT_SHORT,
+    WARNING_COUNT
 };
 
 struct recording {
-    char *path;
-    gzFile file;
-    struct csv_parser parser;
-    unsigned long line_number;
-    char line[MAX_LINE_BYTES];
-    char cells[MAX_COLUMNS][MAX_CELL_BYTES];
-    size_t cell_count;
-
-    int time_column;
+    struct lines *lines;
+    struct layout layout;
+    unsigned marks;
+    int time_exponent;
     size_t channel_count;
-    struct {
-        const struct data_type *type;
-        int columns[RECORDING_MAX_VALUES];
-    } channels[RECORDING_MAX_CHANNELS];
+    struct channel channels[RECORDING_MAX_CHANNELS];
 
-    bool has_rows;
-    double first_t_s;
+    struct timeline timeline;
+    struct progress progress;
+    uint64_t row_count;
+    bool warned[WARNING_COUNT];
     struct recording_row row;
+    char t_text[SECONDS_TEXT_SIZE];
+    struct cells cells;
 };
 
-static void take_cell(void *text, size_t size, void *context)
+static void list_channels(struct recording *recording)
 {
-    struct recording *recording = context;
-
-    if (recording->cell_count < MAX_COLUMNS)
-        text_copy(recording->cells[recording->cell_count++], MAX_CELL_BYTES, size ? text : "");
-}
-
-/* 1 with the cells of the next line that has any, 0 at the end. */
-static int read_cells(struct recording *recording, struct error *error)
-{
-    int status;
-
-    for (recording->cell_count = 0; !recording->cell_count; recording->line_number++) {
-        if (!gzgets(recording->file, recording->line, sizeof(recording->line))) {
-            const char *cause = gzerror(recording->file, &status);
-
-            return status == Z_OK ? 0 : error_set(error, -EINVAL, "%s", cause);
-        }
-        csv_parse(&recording->parser, recording->line, strlen(recording->line), take_cell, NULL,
-                  recording);
-        csv_fini(&recording->parser, take_cell, NULL, recording);
-    }
-    return 1;
-}
-
-static int find_column(const struct recording *recording, const char *name)
-{
-    for (size_t i = 0; i < recording->cell_count; i++)
-        if (strcmp(recording->cells[i], name) == 0)
-            return (int)i;
-    return -1;
-}
-
-static int read_header(struct recording *recording, struct error *error)
-{
-    int result = read_cells(recording, error);
-
-    if (result < 0)
-        return result;
-    recording->time_column = find_column(recording, "t");
-    for (size_t i = 0; i < ARRAY_SIZE(known_channels); i++) {
-        int *columns = recording->channels[recording->channel_count].columns;
-        bool complete = true;
-
-        for (size_t k = 0; k < RECORDING_MAX_VALUES; k++)
-            complete &= (columns[k] = find_column(recording, known_channels[i].columns[k])) >= 0;
-        if (complete)
-            recording->channels[recording->channel_count++].type =
-                data_type_find(known_channels[i].type);
-    }
-    if (recording->time_column < 0 || !recording->channel_count)
-        return error_set(error, -EINVAL, "%s:1: the header needs t and a sensor, such as ax,ay,az",
-                         recording->path);
-    return 0;
+    for (int quantity = QUANTITY_TIME + 1; quantity < QUANTITY_COUNT; quantity++)
+        if (layout_has(&recording->layout, quantity))
+            recording->channels[recording->channel_count++] = (struct channel){
+                .type = data_type_find(quantities[quantity].type),
+                .field = &recording->layout.fields[quantity],
+                .required_count = quantities[quantity].required_count,
+            };
 }
 
 struct recording *recording_open(const char *path, const struct recording_options *options,
                                  struct error *error)
 {
+    static const struct recording_options defaults;
     struct recording *recording = must_calloc(1, sizeof(*recording));
+    struct layout *layout = &recording->layout;
 
-    (void)options;
-    recording->path = must_strdup(path);
-    csv_init(&recording->parser, CSV_APPEND_NULL);
-    if (!(recording->file = gzopen(path, "rbe")))
-        error_set(error, -errno, "cannot open %s: %m", path);
-    if (recording->file && read_header(recording, error) == 0)
-        return recording;
-    recording_close(recording);
-    return NULL;
+    options = options ? options : &defaults;
+    cells_init(&recording->cells);
+    if (!(recording->lines = lines_open(path, error)) ||
+        layout_read(layout, recording->lines, &recording->cells, options, error) < 0 ||
+        preview_rows(layout, recording->lines, &recording->cells, &recording->marks, error) < 0) {
+        recording_close(recording);
+        return NULL;
+    }
+    lines_end_preview(recording->lines);
+    list_channels(recording);
+    recording->time_exponent =
+        9 + (int)lround(log10(layout->fields[QUANTITY_TIME].units[0]->scale));
+    memset(recording->warned, options->quiet, sizeof(recording->warned));
+    if (options->show_progress)
+        progress_start(&recording->progress);
+    return recording;
 }
 
 void recording_close(struct recording *recording)
 {
     if (!recording)
         return;
-    if (recording->file)
-        gzclose(recording->file);
-    csv_free(&recording->parser);
-    free(recording->path);
+    progress_clear(&recording->progress);
+    lines_close(recording->lines);
+    cells_free(&recording->cells);
     free(recording);
 }
 
@@ -136,45 +103,211 @@ const struct data_type *recording_channel_type(const struct recording *recording
     return recording->channels[channel].type;
 }
 
-static const char *cell_text(const struct recording *recording, int column)
+static void warn(struct recording *recording, enum warning warning, const char *text)
 {
-    return (size_t)column < recording->cell_count ? recording->cells[column] : "";
+    struct error placed;
+
+    if (recording->warned[warning])
+        return;
+    recording->warned[warning] = true;
+    progress_clear(&recording->progress);
+    lines_fail(recording->lines, &placed, "%s", text);
+    log_warning("%s", placed.text);
 }
 
-static int read_number(const struct recording *recording, int column, double limit, double *value,
+static int fail_at_cell(const struct recording *recording, int column, enum number_status status,
+                        const char *expected, struct error *error)
+{
+    const char *text = cells_at(&recording->cells, column);
+
+    if (status == NUMBER_AMBIGUOUS)
+        return lines_fail(recording->lines, error,
+                          "column %d is '%.40s', whose comma could mark decimals or thousands; "
+                          "save the file with decimal points and no thousands marks",
+                          column + 1, text);
+    return lines_fail(recording->lines, error, "column %d is '%.40s', not %s", column + 1, text,
+                      expected);
+}
+
+static int read_lost_count(struct recording *recording, struct channel *channel,
+                           struct error *error)
+{
+    int column = channel->field->columns[PART_LOST];
+    double count = 0;
+    enum number_status status =
+        number_read(cells_at(&recording->cells, column), recording->marks, &count);
+
+    if (status == NUMBER_MISSING)
+        return 0;
+    if (status != NUMBER_OK || !(count >= 0 && count <= MOST_LOST_SAMPLES) || count != floor(count))
+        return fail_at_cell(recording, column, status, "a count of lost samples", error);
+    channel->lost_count += (uint64_t)count;
+    return 0;
+}
+
+/* Returns how many of the values that a sample needs are there. */
+static int read_values(struct recording *recording, const struct channel *channel, float *values,
                        struct error *error)
 {
-    if (parse_double(cell_text(recording, column), -limit, limit, value))
+    int found_count = 0;
+
+    for (unsigned part = 0; part < channel->type->value_count; part++) {
+        const struct unit *unit = channel->field->units[part];
+        int column = channel->field->columns[part];
+        double value = 0;
+        enum number_status status =
+            number_read(cells_at(&recording->cells, column), recording->marks, &value);
+
+        if (status != NUMBER_OK && status != NUMBER_MISSING)
+            return fail_at_cell(recording, column, status, "a number", error);
+        found_count += status == NUMBER_OK && part < channel->required_count;
+        if (unit && unit->scale != 1)
+            value *= unit->scale;
+        values[part] = (float)(unit && unit->offset != 0 ? value + unit->offset : value);
+    }
+    return found_count;
+}
+
+static int read_channels(struct recording *recording, bool has_time, struct error *error)
+{
+    for (size_t i = 0; i < recording->channel_count; i++) {
+        struct channel *channel = &recording->channels[i];
+        struct recording_cell *cell = &recording->row.cells[i];
+        int found_count = read_values(recording, channel, cell->values, error);
+
+        if (found_count < 0 || read_lost_count(recording, channel, error) < 0)
+            return -EINVAL;
+        cell->present = has_time && (unsigned)found_count == channel->required_count;
+        cell->lost_before = cell->present ? channel->lost_count : 0;
+        channel->lost_count -= cell->lost_before;
+        if (found_count && !cell->present) {
+            channel->lost_count++;
+            warn(recording, WARNING_SAMPLE_INCOMPLETE,
+                 "a sample lacks its time or an axis; such samples count as lost");
+        }
+    }
+    return 0;
+}
+
+/* Other programs must be able to read it: no sign in front, no comma, no thousands. */
+static const char *time_as_written(struct recording *recording, const char *text, int64_t ns)
+{
+    size_t size = strlen(text);
+    char *comma;
+
+    if (recording->time_exponent == 9 && recording->marks != MARK_COMMA &&
+        strspn(text, "0123456789.eE-") == size)
+        return text;
+    if (recording->time_exponent == 9 && recording->marks == MARK_COMMA &&
+        strspn(text, "0123456789,-") == size && size < SECONDS_TEXT_SIZE) {
+        memcpy(recording->t_text, text, size + 1);
+        if (!(comma = strchr(recording->t_text, ',')) || !strchr(comma + 1, ',')) {
+            if (comma)
+                *comma = '.';
+            return recording->t_text;
+        }
+    }
+    seconds_text(ns, recording->t_text);
+    return recording->t_text;
+}
+
+/* 1 with a time, 0 if the cell is empty. */
+static int read_time(struct recording *recording, struct error *error)
+{
+    int column = recording->layout.fields[QUANTITY_TIME].columns[0];
+    const char *text = cells_at(&recording->cells, column);
+    int64_t ns = 0;
+    enum number_status status =
+        number_read_ns(text, recording->marks, recording->time_exponent, &ns);
+
+    if (status == NUMBER_MISSING)
         return 0;
-    return error_set(error, -EINVAL, "%s:%lu: column %d is '%s', not a number", recording->path,
-                     recording->line_number, column + 1, cell_text(recording, column));
+    if (status != NUMBER_OK && !date_read_ns(text, &ns))
+        return fail_at_cell(recording, column, status,
+                            "a time such as 12.5 or 2024-05-01T12:00:00.5 (if its unit is not "
+                            "seconds, give --units t=UNIT)",
+                            error);
+    if (!timeline_advance(&recording->timeline, ns))
+        return lines_fail(recording->lines, error, "the times span more than 100 years");
+    if (recording->timeline.fall_count)
+        warn(recording, WARNING_TIME_FALLS,
+             "the time goes back; rows are taken in the order of the file");
+    recording->row.t_ns = recording->timeline.now_ns;
+    recording->row.t_text = time_as_written(recording, text, ns);
+    return 1;
+}
+
+/* A comment, or the header again where files were joined. */
+static bool is_remark(const struct recording *recording)
+{
+    const struct layout *layout = &recording->layout;
+    const char *first = cells_at(&recording->cells, 0);
+    const char *time = cells_at(&recording->cells, layout->fields[QUANTITY_TIME].columns[0]);
+
+    return (*first == '#' && (first[1] == ' ' || recording->cells.count != layout->column_count)) ||
+           (*time && strcmp(time, layout->time_heading) == 0);
+}
+
+static int check_width(const struct recording *recording, struct error *error)
+{
+    const struct cells *cells = &recording->cells;
+    size_t column_count = recording->layout.column_count;
+
+    for (size_t i = column_count; column_count && i < cells->count; i++)
+        if (*cells->text[i])
+            return lines_fail(recording->lines, error, "the row has %zu cells, the header %zu%s",
+                              cells->count, column_count,
+                              cells->separator == ',' ? "; decimal commas need quotes around "
+                                                        "them, or semicolons between the cells"
+                                                      : "");
+    return 0;
+}
+
+/* The recorder ends every row, so a row of its own without an end may stop inside a number. */
+static bool is_cut_short(const struct recording *recording, int result)
+{
+    const struct cells *cells = &recording->cells;
+
+    if (recording->layout.from_recorder)
+        return result == -ENODATA || (result != 0 && cells->unterminated);
+    return result > 0 && cells->unterminated && cells->count < recording->layout.column_count &&
+           *cells_at(cells, 0) && !is_remark(recording);
+}
+
+static int read_row(struct recording *recording, struct error *error)
+{
+    for (;;) {
+        int result = cells_read(&recording->cells, recording->lines, error);
+
+        if (is_cut_short(recording, result)) {
+            warn(recording, WARNING_CUT_SHORT, "the file is cut short; its whole rows were read");
+            return 0;
+        }
+        if (result <= 0)
+            return result;
+        if (is_remark(recording))
+            continue;
+        if (check_width(recording, error) < 0 || (result = read_time(recording, error)) < 0 ||
+            read_channels(recording, result > 0, error) < 0)
+            return -EINVAL;
+        if (result > 0)
+            return 1;
+    }
 }
 
 int recording_next(struct recording *recording, const struct recording_row **row,
                    struct error *error)
 {
-    int result = read_cells(recording, error);
-    double value = 0;
+    int result = read_row(recording, error);
 
-    if (result <= 0 ||
-        (result = read_number(recording, recording->time_column, MAX_TIME_S, &value, error)) < 0)
+    if (result <= 0) {
+        progress_clear(&recording->progress);
         return result;
-    if (!recording->has_rows)
-        recording->first_t_s = value;
-    recording->has_rows = true;
-    recording->row.t_ns = MAX(recording->row.t_ns, llround((value - recording->first_t_s) * 1e9));
-    recording->row.t_text = cell_text(recording, recording->time_column);
-    for (size_t i = 0; i < recording->channel_count; i++) {
-        struct recording_cell *cell = &recording->row.cells[i];
-        const int *columns = recording->channels[i].columns;
-
-        cell->present = *cell_text(recording, columns[0]) != '\0';
-        for (size_t k = 0; cell->present && k < RECORDING_MAX_VALUES; k++) {
-            if ((result = read_number(recording, columns[k], FLT_MAX, &value, error)) < 0)
-                return result;
-            cell->values[k] = (float)value;
-        }
     }
+    if (++recording->row_count % ROWS_PER_PROGRESS_CHECK == 0 &&
+        progress_is_due(&recording->progress))
+        progress_show(&recording->progress, lines_fraction_read(recording->lines),
+                      "%" PRIu64 " rows", recording->row_count);
     *row = &recording->row;
     return 1;
 }

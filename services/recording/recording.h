@@ -1,4 +1,6 @@
-/* Reads a recording row by row, in constant memory. Errors name the file, the line and the cause.
+/*
+ * Reads a recording row by row, in constant memory. Errors name the file, the line and the cause.
+ * Faults that it can read past are logged as warnings. docs/recordings.md has the format.
  */
 #pragma once
 
@@ -10,20 +12,21 @@
 
 struct recording;
 
-/* What --columns and --units say. Either may be NULL. */
 struct recording_options {
-    const char *columns, *units;
+    const char *columns, *units; /* what --columns and --units say; either may be NULL */
+    bool show_progress; /* a bar on standard error, if that is a terminal and it takes long */
+    bool quiet;         /* log no warnings: for a second reading of the same file */
 };
 
 /* One physical sensor's part of a row. */
 struct recording_cell {
     bool present;
-    float values[RECORDING_MAX_VALUES]; /* as many as its type has, in Android's units */
+    float values[RECORDING_MAX_VALUES]; /* as many as its type has, in Android's units; maybe NaN */
     uint64_t lost_before;               /* samples the recording marks as lost */
 };
 
 struct recording_row {
-    int64_t t_ns;       /* from the first row; it never falls */
+    int64_t t_ns;       /* from the first row; it may repeat, but never falls */
     const char *t_text; /* the time in seconds, as in the file where it is given so */
     struct recording_cell cells[RECORDING_MAX_CHANNELS];
 };

@@ -56,7 +56,13 @@ static void split_plain(struct cells *cells, const struct line *line)
     for (char *end = start; start <= last; start = ++end) {
         while (*end != separator)
             end++;
-        add_cell(cells, start, end);
+        if (end > start && (signed char)*start > ' ' && (signed char)end[-1] > ' ' &&
+            cells->count < CELLS_MAX_COUNT) {
+            *end = '\0';
+            cells->text[cells->count++] = start;
+        } else {
+            add_cell(cells, start, end);
+        }
     }
 }
 

@@ -130,6 +130,11 @@ static bool is_missing(const char *text)
     return false;
 }
 
+static char usual_mark(unsigned marks)
+{
+    return marks == MARK_COMMA ? ',' : '.';
+}
+
 static enum number_status read_decimal(const char *text, unsigned marks, struct decimal *number)
 {
     struct decimal with_comma;
@@ -137,7 +142,7 @@ static enum number_status read_decimal(const char *text, unsigned marks, struct 
 
     if (!*text)
         return NUMBER_MISSING;
-    if (read_plain(text, marks == MARK_COMMA ? ',' : '.', number))
+    if (read_plain(text, usual_mark(marks), number))
         return NUMBER_OK;
     if (!(ways = read_both_ways(text, number, &with_comma)))
         return is_missing(text) ? NUMBER_MISSING : NUMBER_INVALID;
@@ -165,20 +170,36 @@ static bool read_special(const char *text, double *value)
     return true;
 }
 
+/* Nearly every cell is like -12.345: a short way for those, without a check on each digit. */
+static bool read_short(const char *text, char mark, double *value)
+{
+    static const double powers[] = {1e0, 1e1, 1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
+                                    1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15};
+    const char *start = text + (*text == '-'), *at = start, *decimals;
+    uint64_t digits = 0;
+
+    for (; is_digit(*at); at++)
+        digits = digits * 10 + (unsigned)(*at - '0');
+    if (at == start)
+        return false;
+    for (decimals = at += *at == mark; is_digit(*at); at++)
+        digits = digits * 10 + (unsigned)(*at - '0');
+    if (*at || (size_t)(at - start) > ARRAY_SIZE(powers))
+        return false;
+    *value = copysign((double)(int64_t)digits / powers[at - decimals], (double)(text - start));
+    return true;
+}
+
 enum number_status number_read(const char *text, unsigned marks, double *value)
 {
-    static const double powers[] = {1e0, 1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  1e8,
-                                    1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17};
     struct decimal number;
-    enum number_status status = read_decimal(text, marks, &number);
+    enum number_status status;
 
-    if (status != NUMBER_OK)
+    if (read_short(text, usual_mark(marks), value))
+        return NUMBER_OK;
+    if ((status = read_decimal(text, marks, &number)) != NUMBER_OK)
         return status == NUMBER_INVALID && read_special(text, value) ? NUMBER_OK : status;
-    *value = (double)number.digits;
-    if (number.exponent <= 0 && -number.exponent < (int)ARRAY_SIZE(powers))
-        *value /= powers[-number.exponent];
-    else if (number.digits)
-        *value *= pow(10, number.exponent);
+    *value = number.digits ? (double)number.digits * pow(10, number.exponent) : 0;
     if (number.negative)
         *value = -*value;
     return NUMBER_OK;

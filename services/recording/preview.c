@@ -25,21 +25,28 @@ struct preview {
     double values[PREVIEW_ROWS];
 };
 
+static void note_marks(struct preview *preview, const struct field *field)
+{
+    for (int part = 0; part < PART_LOST; part++) {
+        const char *text = cells_at(preview->cells, field->columns[part]);
+
+        if (*text && (preview->marks != MARK_POINT || strchr(text, ',')))
+            preview->marks |= number_decimal_mark(text);
+    }
+}
+
 static void find_marks(struct preview *preview)
 {
-    lines_seek(preview->lines, preview->start);
     for (int row = 0; row < PREVIEW_ROWS && cells_read(preview->cells, preview->lines, NULL) > 0;
          row++)
         for (int quantity = 0; quantity < QUANTITY_COUNT; quantity++)
-            for (int part = 0; part < PART_LOST && layout_has(preview->layout, quantity); part++)
-                preview->marks |= number_decimal_mark(
-                    cells_at(preview->cells, preview->layout->fields[quantity].columns[part]));
+            note_marks(preview, &preview->layout->fields[quantity]);
     /* Semicolons are what a spreadsheet writes where the comma is taken. */
     if (!preview->marks && preview->cells->separator == ';')
         preview->marks = MARK_POINT | MARK_COMMA;
 }
 
-/* Collects a quantity's values, or the lengths of its vectors, and goes back to the first row. */
+/* Collects a quantity's values, or the lengths of its vectors, and puts errors at the first row. */
 static void collect(struct preview *preview, int quantity)
 {
     unsigned part_count = quantities[quantity].required_count;

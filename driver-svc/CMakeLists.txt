@@ -1,3 +1,26 @@
+# Sets VARIABLE to the C files of FOLDER and a made one with TABLE, which lists NAME_SUFFIX for each
+# file NAME.c. So a new chip or model is a new file and nothing else.
+function(sensorhub_table variable folder header type suffix table)
+  sensorhub_sources(files ${folder})
+  foreach(file ${files})
+    get_filename_component(name ${file} NAME_WE)
+    list(APPEND symbols ${name}_${suffix})
+    string(APPEND entries "&${name}_${suffix}, ")
+  endforeach()
+  list(JOIN symbols ", " declarations)
+  configure_file(table.c.in ${table}.c @ONLY)
+  set(${variable} ${files} ${CMAKE_CURRENT_BINARY_DIR}/${table}.c PARENT_SCOPE)
+endfunction()
+
+sensorhub_sources(sources framework)
+sensorhub_table(chips chips driver-svc/framework/chip.h chip_family family chip_families)
+add_library(hub_chips STATIC ${sources} ${chips})
+target_link_libraries(hub_chips PUBLIC hub_base m)
+
+sensorhub_table(models sim/models driver-svc/sim/model.h model_type model model_types)
+add_library(hub_models STATIC sim/model.c ${models})
+target_link_libraries(hub_models PUBLIC hub_base m)
+
 foreach(folder buses/replay buses/iio)
   if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${folder}/CMakeLists.txt)
     add_subdirectory(${folder})

@@ -2,6 +2,7 @@
 
 #include <ctype.h>
 #include <math.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "bus/base/log.h"
@@ -10,6 +11,8 @@
 
 static const float identity[9] = {1, 0, 0, 0, 1, 0, 0, 0, 1};
 static const char *const axis_names[3] = {"x", "y", "z"};
+static const char *const cell_names[9] = {"0_0", "0_1", "0_2", "1_0", "1_1",
+                                          "1_2", "2_0", "2_1", "2_2"};
 
 void correction_init(struct correction *correction, const float mounting[9])
 {
@@ -69,11 +72,8 @@ static void load_matrix(float matrix[9], const struct settings *settings, const 
 {
     float loaded[9];
 
-    for (int i = 0; i < 9; i++) {
-        const char name[] = {(char)('0' + i / 3), '_', (char)('0' + i % 3), '\0'};
-
-        loaded[i] = (float)settings_number(settings, group, subgroup, name, matrix[i]);
-    }
+    for (int i = 0; i < 9; i++)
+        loaded[i] = (float)settings_number(settings, group, subgroup, cell_names[i], matrix[i]);
     adopt_matrix(matrix, loaded, group, subgroup);
 }
 
@@ -88,6 +88,43 @@ void correction_load(struct correction *correction, const struct settings *setti
     load_matrix(correction->matrix, settings, sensor_group, ".fac_cal.corr_mat");
     load_vector(correction->learned_bias, settings, sensor_group, ".dyn_cal.bias");
     load_matrix(correction->learned_matrix, settings, sensor_group, ".dyn_cal.corr_mat");
+}
+
+void correction_store_neutral(struct consumer *consumer, const char *sensor_group,
+                              unsigned value_count, const struct query_ops *ops, void *context)
+{
+    static const struct {
+        const char *subgroup;
+        const char *const *names;
+        const char *values; /* one digit each */
+    } parts[] = {
+        {".fac_cal.scale", axis_names, "111"},
+        {".fac_cal.bias", axis_names, "000"},
+        {".fac_cal.corr_mat", cell_names, "100010001"},
+        {".dyn_cal.bias", axis_names, "000"},
+        {".dyn_cal.corr_mat", cell_names, "100010001"},
+        {".dyn_cal", (const char *const[]){"accuracy"}, "0"},
+    };
+    ShRegistryWriteReq request = SH_REGISTRY_WRITE_REQ__INIT;
+    ShRegistryItem items[32], *pointers[ARRAY_SIZE(items)];
+    char groups[ARRAY_SIZE(parts)][300];
+
+    request.items = pointers;
+    for (size_t part = 0; part < (value_count == 3 ? ARRAY_SIZE(parts) : 2); part++) {
+        snprintf(groups[part], sizeof(groups[part]), "%s%s", sensor_group, parts[part].subgroup);
+        for (size_t i = 0; i < (value_count == 3 ? strlen(parts[part].values) : 1); i++) {
+            ShRegistryItem *item = pointers[request.n_items] = &items[request.n_items];
+
+            sh_registry_item__init(item);
+            item->group = groups[part];
+            item->name = (char *)parts[part].names[i];
+            item->type = strcmp(item->name, "accuracy") == 0 ? "int" : "flt";
+            item->value = parts[part].values[i] == '1' ? "1" : "0";
+            request.n_items++;
+        }
+    }
+    query_start_message(consumer, ADDRESS_REGISTRY, REGISTRY_MSG(WRITE_REQ), &request, ops,
+                        context);
 }
 
 static void transform(const float m[9], float v[3])

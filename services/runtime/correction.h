@@ -24,6 +24,10 @@ void correction_init(struct correction *correction, const float mounting[9]);
 void correction_load(struct correction *correction, const struct settings *settings,
                      const char *board_group, const char *sensor_group);
 
+/* Writes no correction over SENSOR.fac_cal and SENSOR.dyn_cal. The mounting stays. */
+void correction_store_neutral(struct consumer *consumer, const char *sensor_group,
+                              unsigned value_count, const struct query_ops *ops, void *context);
+
 /*
  * In place. `values` holds `value_count` values, then `raw_count` counts, and has room for six.
  * Returns the number of values in the result.

@@ -62,6 +62,34 @@ static struct peer_streams *streams_of(struct bus_peer *peer)
     return streams;
 }
 
+struct kept_call {
+    struct list node;
+    struct call call;
+};
+
+static void calibration_was_reset(void *context, SnsStdError error, const char *cause)
+{
+    struct kept_call *kept = context;
+
+    if (error == STD_ERROR(NO_ERROR))
+        call_succeed(&kept->call);
+    else
+        call_fail(&kept->call, error, "%s", cause);
+    list_remove(&kept->node);
+    free(kept);
+}
+
+static void reset_calibration(struct sensor *sensor, const struct call *call)
+{
+    static const struct query_ops ops = {.done = calibration_was_reset};
+    struct kept_call *kept = must_calloc(1, sizeof(*kept));
+
+    kept->call = *call;
+    list_append(&sensor->provider->kept_calls, &kept->node);
+    correction_store_neutral(sensor->provider->consumer, sensor->info.settings_group,
+                             sensor->type->value_count, &ops, kept);
+}
+
 static void serve_sensor(struct sensor *sensor, struct bus_peer *peer, const struct call *call,
                          const struct wire_request *request)
 {
@@ -83,6 +111,8 @@ static void serve_sensor(struct sensor *sensor, struct bus_peer *peer, const str
             stream_flush(stream, call);
         else
             call_fail(call, STD_ERROR(NOT_SUPPORTED), "there is no such stream to flush");
+    } else if (request->msg_id == MSG_CAL_RESET && sensor->settings) {
+        reset_calibration(sensor, call);
     } else if (!sensor->ops->request || !sensor->ops->request(sensor->context, sensor, call,
                                                               request->msg_id, request->payload)) {
         call_fail(call, STD_ERROR(NOT_SUPPORTED), "%s does not support request %u",
@@ -185,6 +215,7 @@ struct provider *provider_new(struct service *service, struct consumer *consumer
     provider->consumer = consumer;
     provider->loop = service_loop(service);
     list_init(&provider->sensors);
+    list_init(&provider->kept_calls);
     loop_task_init(&provider->announce_task, provider->loop, announce, provider);
     loop_timer_init(&provider->patience_timer, provider->loop, announce, provider);
     wire_arena_init(&provider->arena, must_realloc(NULL, WIRE_ARENA_BYTES, 1), WIRE_ARENA_BYTES);
@@ -202,6 +233,8 @@ void provider_free(struct provider *provider)
     bus_endpoint_free(provider->endpoint);
     list_for_each (struct sensor, sensor, &provider->sensors, node)
         sensor_destroy(sensor);
+    list_for_each (struct kept_call, kept, &provider->kept_calls, node)
+        free(kept);
     loop_task_cancel(&provider->announce_task);
     loop_timer_cancel(&provider->patience_timer);
     idmap_clear(&provider->sensors_by_suid);

@@ -10,7 +10,7 @@
 struct provider;
 
 struct provider *provider_new(struct service *service, struct consumer *consumer);
-/* Frees the sensors that are left, without calling their operations. */
+/* After the loop has ended. Frees the sensors that are left, without calling their operations. */
 void provider_free(struct provider *provider);
 
 /*

@@ -16,7 +16,7 @@ struct provider {
     struct consumer *consumer;
     struct loop *loop;
     struct bus_endpoint *endpoint;
-    struct list sensors;
+    struct list sensors, kept_calls;
     struct idmap sensors_by_suid;
     size_t stream_count;
     struct loop_task announce_task;

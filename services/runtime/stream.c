@@ -176,7 +176,9 @@ static void deliver_one(struct stream *stream)
     } else if (stream->due) {
         send_pending(stream, WHILE_THERE_IS_ROOM);
     } else if (!loop_timer_is_armed(&stream->timer)) {
-        loop_timer_in(&stream->timer, stream->request.latency_ns);
+        /* What is pending may have waited at the source for one burst already. */
+        loop_timer_in(&stream->timer,
+                      MAX(stream->request.latency_ns - sensor->config.burst_period_ns, 0));
     }
 }
 

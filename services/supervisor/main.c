@@ -39,8 +39,8 @@ static void begin_stopping(struct supervisor *supervisor, int status)
     supervisor->status = status;
     for (size_t i = 0; i < supervisor->plan.count; i++)
         loop_timer_cancel(&supervisor->plan.children[i].restart_timer);
-    signal_all(supervisor, SIGTERM);
     signal_all(supervisor, SIGCONT);
+    signal_all(supervisor, SIGTERM);
     loop_timer_in(&supervisor->timer, STOP_LIMIT_NS);
 }
 

@@ -78,8 +78,9 @@ class Process:
         return self
 
     def stop(self, signal_number=signal.SIGTERM):
-        self.popen.send_signal(signal_number)
+        # Thaw it first: a later SIGCONT would hang LeakSanitizer, which stops threads at exit.
         self.popen.send_signal(signal.SIGCONT)
+        self.popen.send_signal(signal_number)
         return self.wait()
 
 

@@ -93,17 +93,15 @@ void correction_load(struct correction *correction, const struct settings *setti
 void correction_store_neutral(struct consumer *consumer, const char *sensor_group,
                               unsigned value_count, const struct query_ops *ops, void *context)
 {
+    static const char *const accuracy_name[] = {"accuracy"};
     static const struct {
         const char *subgroup;
         const char *const *names;
         const char *values; /* one digit each */
     } parts[] = {
-        {".fac_cal.scale", axis_names, "111"},
-        {".fac_cal.bias", axis_names, "000"},
-        {".fac_cal.corr_mat", cell_names, "100010001"},
-        {".dyn_cal.bias", axis_names, "000"},
-        {".dyn_cal.corr_mat", cell_names, "100010001"},
-        {".dyn_cal", (const char *const[]){"accuracy"}, "0"},
+        {".fac_cal.scale", axis_names, "111"},          {".fac_cal.bias", axis_names, "000"},
+        {".fac_cal.corr_mat", cell_names, "100010001"}, {".dyn_cal.bias", axis_names, "000"},
+        {".dyn_cal.corr_mat", cell_names, "100010001"}, {".dyn_cal", accuracy_name, "0"},
     };
     ShRegistryWriteReq request = SH_REGISTRY_WRITE_REQ__INIT;
     ShRegistryItem items[32], *pointers[ARRAY_SIZE(items)];

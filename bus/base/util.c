@@ -77,3 +77,13 @@ int error_set(struct error *error, int code, const char *format, ...)
     text_copy(error->text, sizeof(error->text), text);
     return code;
 }
+
+const char *float_text(float value, char text[FLOAT_TEXT_SIZE])
+{
+    for (int digits = 7; digits <= 9; digits++) {
+        snprintf(text, FLOAT_TEXT_SIZE, "%.*g", digits, value);
+        if (strtof(text, NULL) == value)
+            break;
+    }
+    return text;
+}

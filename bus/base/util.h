@@ -26,6 +26,10 @@ void text_copy(char *to, size_t capacity, const char *from);
 bool parse_double(const char *text, double min, double max, double *value);
 bool parse_int64(const char *text, int64_t min, int64_t max, int64_t *value);
 
+#define FLOAT_TEXT_SIZE 24
+/* The shortest text that reads back as the same float. */
+const char *float_text(float value, char text[FLOAT_TEXT_SIZE]);
+
 /* Why something failed, for a person: the cause and the place. */
 struct error {
     char text[512];

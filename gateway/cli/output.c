@@ -106,16 +106,6 @@ json_t *json_text(const char *text)
     return value;
 }
 
-const char *float_text(float value, char text[FLOAT_TEXT_SIZE])
-{
-    for (int digits = 7; digits <= 9; digits++) {
-        snprintf(text, FLOAT_TEXT_SIZE, "%.*g", digits, value);
-        if (strtof(text, NULL) == value)
-            break;
-    }
-    return text;
-}
-
 json_t *json_float(float value)
 {
     char text[FLOAT_TEXT_SIZE];

@@ -41,8 +41,4 @@ json_t *json_of_sensor(const struct sensorhub_sensor *sensor);
 /* Prints it and drops the reference. */
 void json_print(json_t *value);
 
-#define FLOAT_TEXT_SIZE 24
-/* The shortest text that reads back as the same float. */
-const char *float_text(float value, char text[FLOAT_TEXT_SIZE]);
-
 const char *mode_name(enum sensorhub_mode mode);

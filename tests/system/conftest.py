@@ -30,4 +30,6 @@ def counting_recording(tmp_path_factory):
         (n / 1000, n, *(f"{math.sin(2 * math.pi * hz * n / 1000):.5f}" for hz in (35, 2)))
         for n in range(20000)
     )
-    return write_recording(tmp_path_factory.mktemp("data") / "counting.csv", "t,ax,ay,az", rows)
+    return write_recording(
+        tmp_path_factory.mktemp("data") / "counting.csv", "t,ax (m/s^2),ay (m/s^2),az (m/s^2)", rows
+    )

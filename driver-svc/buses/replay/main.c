@@ -8,8 +8,8 @@ static const char usage[] =
     "\n"
     "  --speed N       play N times as fast; timestamps keep their spacing\n"
     "  --loop          start again at the end\n"
-    "  --columns LIST  which column is which\n"
-    "  --units LIST    the units of columns whose heading has none\n";
+    "  --columns LIST  which column is which: t=Clock,ax=2, or all in order: t,-,ax,ay,az\n"
+    "  --units LIST    units that the header does not give: t=ms,accel=g,gyro=deg/s\n";
 
 static struct player_options parse_options(int argc, char **argv)
 {
@@ -18,7 +18,7 @@ static struct player_options parse_options(int argc, char **argv)
         {"loop", no_argument, NULL, 'l'},         {"columns", required_argument, NULL, 'c'},
         {"units", required_argument, NULL, 'u'},  {0},
     };
-    struct player_options chosen = {.speed = 1};
+    struct player_options chosen = {.speed = 1, .reading.show_progress = true};
 
     for (int option; (option = service_next_option(argc, argv, options, usage)) != -1;) {
         if (option == 'r')

@@ -63,6 +63,9 @@ static int rewind_recording(struct player *player, struct error *error)
 {
     recording_close(player->recording);
     player->recording = recording_open(player->options.path, &player->options.reading, error);
+    /* The first reading has said all there is to say. */
+    player->options.reading.show_progress = false;
+    player->options.reading.quiet = true;
     return player->recording ? recording_next(player->recording, &player->row, error) : -EINVAL;
 }
 

@@ -87,9 +87,9 @@ static void connect_anew(struct bus_link *link, int reconnect_ms)
         log_error("cannot open a link to %s: %s", link->service, strerror(-result));
         return;
     }
-    bus_socket_set(&link->socket, ZMQ_SNDHWM, SEND_QUEUE_MESSAGES);
-    bus_socket_set(&link->socket, ZMQ_RCVHWM, RECEIVE_QUEUE_MESSAGES);
-    bus_socket_set(&link->socket, ZMQ_RECONNECT_IVL, reconnect_ms);
+    bus_set_option(link->socket.handle, ZMQ_SNDHWM, SEND_QUEUE_MESSAGES);
+    bus_set_option(link->socket.handle, ZMQ_RCVHWM, RECEIVE_QUEUE_MESSAGES);
+    bus_set_option(link->socket.handle, ZMQ_RECONNECT_IVL, reconnect_ms);
     zmq_connect(link->socket.handle, address.text);
     send_control(link, BUS_HELLO);
 }

@@ -74,17 +74,40 @@ static int watch_handle(struct loop_watch *watch, struct loop *loop, void *handl
     return loop_watch_start(watch, loop, fd, EPOLLIN, ready, context);
 }
 
+void *bus_open_monitor(void *context, void *handle, unsigned serial, int events)
+{
+    char address[32];
+    void *monitor;
+
+    snprintf(address, sizeof(address), "inproc://monitor-%u", serial);
+    if (zmq_socket_monitor(handle, address, events) < 0 ||
+        !(monitor = zmq_socket(context, ZMQ_PAIR)))
+        return NULL;
+    bus_set_option(monitor, ZMQ_LINGER, 0);
+    bus_set_option(monitor, ZMQ_RCVHWM, 0); /* a full one would block the I/O thread */
+    zmq_connect(monitor, address);
+    return monitor;
+}
+
+void bus_close_monitored(void **handle, void **monitor)
+{
+    if (!*handle)
+        return;
+    /* First, or the I/O thread could block reporting to a monitor nobody holds. */
+    zmq_socket_monitor(*handle, NULL, 0);
+    if (*monitor)
+        zmq_close(*monitor);
+    zmq_close(*handle);
+    *handle = *monitor = NULL;
+}
+
 static int open_monitor(struct bus_socket *socket, struct loop *loop)
 {
     static unsigned serial;
-    char address[32];
-    int linger_ms = 0;
 
-    snprintf(address, sizeof(address), "inproc://monitor-%u", serial++);
-    if (zmq_socket_monitor(socket->handle, address, ZMQ_EVENT_DISCONNECTED) < 0 ||
-        !(socket->monitor = zmq_socket(bus_context(), ZMQ_PAIR)) ||
-        zmq_setsockopt(socket->monitor, ZMQ_LINGER, &linger_ms, sizeof(linger_ms)) < 0 ||
-        zmq_connect(socket->monitor, address) < 0)
+    socket->monitor =
+        bus_open_monitor(bus_context(), socket->handle, serial++, ZMQ_EVENT_DISCONNECTED);
+    if (!socket->monitor)
         return -errno;
     drain_monitor(socket); /* only a socket found empty signals its next message */
     return watch_handle(&socket->monitor_watch, loop, socket->monitor, monitor_ready, socket);
@@ -99,7 +122,7 @@ int bus_socket_open(struct bus_socket *socket, struct loop *loop, int zmq_type)
     socket->handle = zmq_socket(bus_context(), zmq_type);
     if (!socket->handle)
         return -errno;
-    bus_socket_set(socket, ZMQ_LINGER, 0);
+    bus_set_option(socket->handle, ZMQ_LINGER, 0);
     zmq_setsockopt(socket->handle, ZMQ_MAXMSGSIZE, &max_bytes, sizeof(max_bytes));
     result = open_monitor(socket, loop);
     if (result == 0)
@@ -118,17 +141,12 @@ void bus_socket_close(struct bus_socket *socket)
     loop_watch_stop(&socket->watch);
     loop_watch_stop(&socket->monitor_watch);
     loop_task_cancel(&socket->receive_task);
-    /* First, or the I/O thread could block reporting to a monitor nobody holds. */
-    zmq_socket_monitor(socket->handle, NULL, 0);
-    if (socket->monitor)
-        zmq_close(socket->monitor);
-    zmq_close(socket->handle);
-    socket->handle = socket->monitor = NULL;
+    bus_close_monitored(&socket->handle, &socket->monitor);
 }
 
-void bus_socket_set(struct bus_socket *socket, int option, int value)
+void bus_set_option(void *handle, int option, int value)
 {
-    zmq_setsockopt(socket->handle, option, &value, sizeof(value));
+    zmq_setsockopt(handle, option, &value, sizeof(value));
 }
 
 int bus_socket_send(struct bus_socket *socket, const void *data, size_t size, bool more)

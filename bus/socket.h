@@ -42,9 +42,15 @@ struct bus_socket {
 /* The caller sets the callbacks and context first. */
 int bus_socket_open(struct bus_socket *socket, struct loop *loop, int zmq_type);
 void bus_socket_close(struct bus_socket *socket);
-void bus_socket_set(struct bus_socket *socket, int option, int value);
+
 /* One frame, without blocking; 0 or a negative errno. */
 int bus_socket_send(struct bus_socket *socket, const void *data, size_t size, bool more);
+
+void bus_set_option(void *handle, int option, int value);
+/* A socket that reports those events of `handle`; `serial` must be new. NULL with errno. */
+void *bus_open_monitor(void *context, void *handle, unsigned serial, int events);
+/* Closes whichever is open, and sets both to NULL. */
+void bus_close_monitored(void **handle, void **monitor);
 
 struct bus_address {
     char text[sizeof("ipc://") + PATH_SOCKET_MAX_BYTES];

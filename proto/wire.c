@@ -96,6 +96,7 @@ size_t wire_pack_request(const struct wire_request *request, uint8_t *out, size_
         options.calibration = stream->calibration;
         options.has_native_rate = options.native_rate = stream->native_rate;
         options.has_unfiltered = options.unfiltered = stream->unfiltered;
+        options.has_direct = options.direct = stream->direct;
         message.stream_options = stream->see_events ? NULL : &options;
     }
     body.has_payload = body.payload.len > 0;
@@ -136,6 +137,7 @@ static struct stream_request unpack_stream(struct wire_arena *arena,
         stream.resume_after_ns = options->resume_after_ns;
         stream.native_rate = options->native_rate;
         stream.unfiltered = options->unfiltered;
+        stream.direct = options->direct;
     }
     return stream;
 }
@@ -182,6 +184,13 @@ const char *wire_check_stream_request(const struct stream_request *request,
         return "this sensor cannot be gated by motion_detect";
     *error = STD_ERROR(NO_ERROR);
     return NULL;
+}
+
+unsigned wire_value_count(const struct stream_request *request, const ShSensorInfo *sensor)
+{
+    if (request->calibration == CALIBRATION(RAW))
+        return sensor->raw_count;
+    return request->calibration == CALIBRATION(UNCALIBRATED) ? 6 : sensor->value_count;
 }
 
 /*

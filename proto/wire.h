@@ -47,7 +47,7 @@ struct stream_request {
     int64_t latency_ns;      /* or WIRE_LATENCY_UNTIL_FLUSH */
     int64_t resume_after_ns; /* 0: a new stream */
     ShCalibration calibration;
-    bool passive, gated, native_rate, unfiltered;
+    bool passive, gated, native_rate, unfiltered, direct;
     bool see_events; /* one SEE event a sample instead of batches */
 };
 
@@ -71,6 +71,9 @@ bool wire_unpack_request(struct wire_arena *arena, ProtobufCBinaryData bytes,
 /* Gives NULL if the sensor can serve the request; else the cause, and the code in `error`. */
 const char *wire_check_stream_request(const struct stream_request *request,
                                       const ShSensorInfo *sensor, SnsStdError *error);
+
+/* How many values each sample of such a stream has. */
+unsigned wire_value_count(const struct stream_request *request, const ShSensorInfo *sensor);
 
 struct wire_event {
     uint32_t msg_id;

@@ -29,6 +29,7 @@ static const char usage[] =
     "  --factory        leave the learned bias in\n"
     "  --uncalibrated   the same, with that bias beside each sample\n"
     "  --raw            the chip's counts in the chip's axes\n"
+    "  --direct         through shared memory, past the gateway: the least delay\n"
     "  --passive        only while someone else has the sensor on\n"
     "  --gated          stay quiet until an armed motion_detect fires\n";
 
@@ -65,6 +66,7 @@ static void parse_options(struct session *session, int argc, char **argv)
         {"format", required_argument, NULL, 'f'},
         {"native", no_argument, NULL, FLAG | SENSORHUB_NATIVE_RATE},
         {"unfiltered", no_argument, NULL, FLAG | SENSORHUB_UNFILTERED},
+        {"direct", no_argument, NULL, FLAG | SENSORHUB_DIRECT},
         {"passive", no_argument, NULL, FLAG | SENSORHUB_PASSIVE},
         {"gated", no_argument, NULL, FLAG | SENSORHUB_GATED},
         {"factory", no_argument, NULL, KIND | SENSORHUB_CALIBRATION_FACTORY},

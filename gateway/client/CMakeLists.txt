@@ -1,7 +1,7 @@
 sensorhub_public_headers(sensorhub.h)
 sensorhub_sources(sources .)
 add_library(hub_client_objects OBJECT ${sources})
-target_link_libraries(hub_client_objects PUBLIC hub_proto hub_base)
+target_link_libraries(hub_client_objects PUBLIC hub_proto hub_bus)
 
 # For the suite's own programs and libraries, which also use the protocol's types.
 add_library(hub_client STATIC)

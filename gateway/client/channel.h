@@ -20,8 +20,13 @@ struct channel_ops {
 
 struct channel {
     const struct channel_ops *ops;
-    int fd; /* readable when there is something to receive; -1 while disconnected */
+    int fd;                /* readable when there is something to receive; -1 while disconnected */
+    bool may_hold_packets; /* even though `fd` is not readable */
+    bool is_remote;        /* so it can fail in silence, and the hub can reboot without us */
+    int passed_fds[2];     /* that came with the last packet, or -1; the caller closes them */
 };
 
 /* `path` is that of gateway.sock, or NULL for this machine's hub. NULL with errno and `error`. */
 struct channel *unix_channel_new(const char *path, struct error *error);
+/* `text` is what follows "tcp://". */
+struct channel *tcp_channel_new(const char *text, struct error *error);

@@ -9,6 +9,10 @@
 #include <sys/timerfd.h>
 #include <unistd.h>
 
+#include "bus/base/descriptors.h"
+
+#define PING_AFTER_NS NS_PER_S
+#define PING_TIMEOUT_NS (3 * NS_PER_S)
 #define BROKEN_AFTER_NS (5 * NS_PER_S)
 #define QUICK_RETRY_NS (10 * NS_PER_MS)
 #define SLOW_RETRY_NS (250 * NS_PER_MS)
@@ -29,16 +33,25 @@ uint32_t hub_next_id(struct sensorhub *hub)
     return hub->last_id;
 }
 
-static void watch_fd(const struct sensorhub *hub, int operation, int fd)
+void hub_watch_fd(const struct sensorhub *hub, int epoll_operation, int fd)
 {
     if (hub->poll_fd >= 0 && fd >= 0)
-        epoll_ctl(hub->poll_fd, operation, fd, &(struct epoll_event){.events = EPOLLIN});
+        epoll_ctl(hub->poll_fd, epoll_operation, fd, &(struct epoll_event){.events = EPOLLIN});
+}
+
+/* 0 if there is none. */
+static int64_t next_chore_ns(const struct sensorhub *hub)
+{
+    if (hub->retry_at_ns && hub->silence_check_ns)
+        return MIN(hub->retry_at_ns, hub->silence_check_ns);
+    return hub->retry_at_ns + hub->silence_check_ns;
 }
 
 /* The user's descriptor must also wake for retries, and for events that are already decoded. */
 static void update_timer(struct sensorhub *hub)
 {
-    int64_t wake_ns = fifo_first(&hub->events) ? 1 : hub->retry_at_ns;
+    int64_t wake_ns =
+        fifo_first(&hub->events) || hub->channel->may_hold_packets ? 1 : next_chore_ns(hub);
     struct itimerspec setting = {.it_value = timespec_from_ns(wake_ns)};
 
     if (hub->timer_fd >= 0 && wake_ns != hub->timer_armed_ns)
@@ -64,81 +77,135 @@ static void plan_reconnection(struct sensorhub *hub)
                         &(struct sensorhub_event){.kind = SENSORHUB_EVENT_BROKEN_PIPE,
                                                   .event_t_ns = now_ns,
                                                   .text = "the hub has been away for 5 s"});
-    hub->retry_at_ns = now_ns + (hub->reported_broken ? SLOW_RETRY_NS : QUICK_RETRY_NS);
+    hub->retry_at_ns =
+        now_ns + (hub->reported_broken || hub->channel->is_remote ? SLOW_RETRY_NS : QUICK_RETRY_NS);
 }
 
-static void lose_connection(struct sensorhub *hub)
+static void lose_connection(struct sensorhub *hub, int error_number)
 {
-    watch_fd(hub, EPOLL_CTL_DEL, hub->channel->fd);
+    hub_watch_fd(hub, EPOLL_CTL_DEL, hub->channel->fd);
     hub->channel->ops->disconnect(hub->channel);
-    hub->connected = hub->proven = false;
+    list_for_each (struct sensorhub_stream, stream, &hub->direct_streams, direct_node) {
+        direct_drain(stream);
+        direct_detach(stream);
+    }
+    hub->connected = hub->greeted = false;
+    hub->silence_check_ns = 0;
+    hub->lost_with = error_number;
     plan_reconnection(hub);
+    update_timer(hub);
+}
+
+static void send_now(struct sensorhub *hub, const struct wire_request *request)
+{
+    size_t size = wire_pack_request(request, hub->packet_out, WIRE_MAX_PACKET_BYTES);
+    int result = hub->channel->ops->send(hub->channel, hub->packet_out, size);
+
+    /* After these there may be packets left to read; the reading side then notices the end. */
+    if (result < 0 && result != -EPIPE && result != -ECONNRESET)
+        lose_connection(hub, -result);
     update_timer(hub);
 }
 
 void hub_send(struct sensorhub *hub, const struct wire_request *request)
 {
-    size_t size = wire_pack_request(request, hub->packet_out, WIRE_MAX_PACKET_BYTES);
-    int result = hub->connected ? hub->channel->ops->send(hub->channel, hub->packet_out, size) : 0;
+    if (hub->greeted)
+        send_now(hub, request);
+}
 
-    /* After EPIPE there may be packets left to read; the reading side then notices the end. */
-    if (result < 0 && result != -EPIPE && result != -ECONNRESET)
-        lose_connection(hub);
+/* Its answer is the proof that a gateway is there, and not just a listening socket. */
+static void greet(struct sensorhub *hub)
+{
+    hub->greeting_id = hub_next_id(hub);
+    hub->pinged = true;
+    if (hub->channel->is_remote)
+        hub->silence_check_ns = clock_now_ns() + PING_TIMEOUT_NS;
+    send_now(hub, &(struct wire_request){.route = {SUID_LOOKUP, hub->greeting_id, 0},
+                                         .msg_id = MSG(CLOCK_REQ)});
 }
 
 static const uint8_t watch_payload[] = {0x08, 0x01}; /* sh_list_req with watch set */
 
+void hub_greeted(struct sensorhub *hub, uint64_t boot_id)
+{
+    struct sensorhub_event event = {.kind = SENSORHUB_EVENT_RECONNECTED,
+                                    .event_t_ns = clock_now_ns()};
+    int64_t away_ns = event.event_t_ns - hub->away_since_ns;
+    bool rebooted = hub->boot_id && boot_id != hub->boot_id;
+
+    if (hub->reported_broken)
+        events_push(hub, 0, &event);
+    hub->greeted = true;
+    hub->reported_broken = false;
+    hub->away_since_ns = 0;
+    hub->boot_id = boot_id;
+    list_for_each (struct sensorhub_stream, stream, &hub->streams, node) {
+        if (rebooted)
+            stream_forget_position(stream, away_ns);
+        stream_request_again(stream);
+    }
+    if (hub->watches_sensors) {
+        event.kind = SENSORHUB_EVENT_SENSORS_CHANGED;
+        events_push(hub, 0, &event);
+        hub_send(hub, &(struct wire_request){
+                          .route = {SUID_LOOKUP, hub_next_id(hub), 0},
+                          .msg_id = MSG(LIST_REQ),
+                          .payload = {sizeof(watch_payload), (uint8_t *)watch_payload}});
+    }
+    if (hub->call && !hub->call->partly_answered)
+        hub_send(hub, hub->call->request);
+}
+
 static void reconnect(struct sensorhub *hub)
 {
-    /* Its answer is the proof that a gateway is there, and not just a listening socket. */
-    struct wire_request greeting = {.route = {SUID_LOOKUP, hub_next_id(hub), 0},
-                                    .msg_id = MSG(CLOCK_REQ)};
-
+    hub->retry_at_ns = 0;
     if (hub->channel->ops->connect(hub->channel, NULL) < 0) {
         plan_reconnection(hub);
         return;
     }
     hub->connected = true;
-    watch_fd(hub, EPOLL_CTL_ADD, hub->channel->fd);
-    hub_send(hub, &greeting);
-    list_for_each (struct sensorhub_stream, stream, &hub->streams, node)
-        stream_request_again(stream);
-    if (hub->watches_sensors) {
-        greeting.msg_id = MSG(LIST_REQ);
-        greeting.payload = (ProtobufCBinaryData){sizeof(watch_payload), (uint8_t *)watch_payload};
-        hub_send(hub, &greeting);
-    }
-    if (hub->call && !hub->call->partly_answered)
-        hub_send(hub, hub->call->request);
+    hub_watch_fd(hub, EPOLL_CTL_ADD, hub->channel->fd);
+    greet(hub);
 }
 
 static void retry_if_due(struct sensorhub *hub)
 {
     if (!hub->retry_at_ns || clock_now_ns() < hub->retry_at_ns)
         return;
-    hub->retry_at_ns = 0;
     if (!hub->connected) {
         reconnect(hub);
         return;
     }
+    hub->retry_at_ns = 0;
     list_for_each (struct sensorhub_stream, stream, &hub->streams, node)
         if (stream->refused)
             stream_request_again(stream);
 }
 
-static void note_hub_is_back(struct sensorhub *hub)
+/* Only when there is nothing to read, or a caller that was busy would be taken for a cut link. */
+static void check_silence(struct sensorhub *hub)
 {
-    struct sensorhub_event event = {.kind = SENSORHUB_EVENT_RECONNECTED,
-                                    .event_t_ns = clock_now_ns()};
+    if (!hub->silence_check_ns || clock_now_ns() < hub->silence_check_ns)
+        return;
+    if (hub->pinged)
+        lose_connection(hub, ETIMEDOUT);
+    else
+        greet(hub);
+}
 
-    if (hub->reported_broken)
-        events_push(hub, 0, &event);
-    event.kind = SENSORHUB_EVENT_SENSORS_CHANGED;
-    if (hub->away_since_ns && hub->watches_sensors)
-        events_push(hub, 0, &event);
-    hub->proven = true;
-    hub->reported_broken = false;
-    hub->away_since_ns = 0;
+static ssize_t receive_packet(struct sensorhub *hub, int timeout_ms)
+{
+    bool packet_waits = true;
+
+    if (!list_is_empty(&hub->direct_streams)) {
+        int result = direct_wait(hub, timeout_ms, &packet_waits);
+
+        if (result < 0 || !packet_waits)
+            return result < 0 ? result : -EAGAIN;
+        timeout_ms = 0;
+    }
+    return hub->channel->ops->receive(hub->channel, hub->packet_in, WIRE_MAX_PACKET_BYTES,
+                                      timeout_ms);
 }
 
 /* Takes in one packet, waiting until `deadline_ns` (0: not at all). Returns 1, 0 or -EINTR. */
@@ -146,25 +213,32 @@ static int take_packet(struct sensorhub *hub, int64_t deadline_ns)
 {
     int timeout_ms = deadline_ns ? -1 : 0;
     ssize_t size;
+    bool taken;
 
     retry_if_due(hub);
-    if (hub->retry_at_ns)
-        deadline_ns = MIN(deadline_ns, hub->retry_at_ns);
+    if (next_chore_ns(hub))
+        deadline_ns = MIN(deadline_ns, next_chore_ns(hub));
     if (deadline_ns && deadline_ns != NEVER)
         timeout_ms = (int)MIN(MAX(howmany(deadline_ns - clock_now_ns(), NS_PER_MS), 0), INT32_MAX);
     if (!hub->connected)
         return poll(NULL, 0, timeout_ms) < 0 ? -EINTR : 0;
 
-    size =
-        hub->channel->ops->receive(hub->channel, hub->packet_in, WIRE_MAX_PACKET_BYTES, timeout_ms);
+    size = receive_packet(hub, timeout_ms);
+    if (size == -EAGAIN)
+        check_silence(hub);
     if (size == -EAGAIN || size == -EINTR)
         return size == -EINTR ? -EINTR : 0;
+    if (size > 0 && hub->channel->is_remote) {
+        hub->pinged = false;
+        hub->silence_check_ns = clock_now_ns() + PING_AFTER_NS;
+    }
     if (size > 0)
         hub->goodbye.text[0] = '\0';
-    if (size < 0 || !hub_receive_packet(hub, (ProtobufCBinaryData){(size_t)size, hub->packet_in}))
-        lose_connection(hub);
-    else if (!hub->proven && !hub->goodbye.text[0])
-        note_hub_is_back(hub);
+    taken =
+        size > 0 && hub_receive_packet(hub, (ProtobufCBinaryData){(size_t)size, hub->packet_in});
+    descriptors_close(hub->channel->passed_fds);
+    if (!taken)
+        lose_connection(hub, size < 0 ? (int)-size : EBADMSG);
     return 1;
 }
 
@@ -227,7 +301,6 @@ int hub_call(struct sensorhub *hub, const struct wire_request *request, sensorhu
         hub_send(hub, request);
     } else {
         hub->goodbye.text[0] = '\0';
-        hub->retry_at_ns = 0;
         reconnect(hub);
     }
     while (!call.done && (result = check_call(hub, deadline_ns)) == 0)
@@ -289,8 +362,10 @@ int sensorhub_get_fd(struct sensorhub *hub)
         hub->timer_fd = timerfd_create(CLOCK_BOOTTIME, TFD_CLOEXEC | TFD_NONBLOCK);
     if (hub->timer_fd >= 0 && hub->poll_fd < 0) {
         hub->poll_fd = epoll_create1(EPOLL_CLOEXEC);
-        watch_fd(hub, EPOLL_CTL_ADD, hub->timer_fd);
-        watch_fd(hub, EPOLL_CTL_ADD, hub->channel->fd);
+        hub_watch_fd(hub, EPOLL_CTL_ADD, hub->timer_fd);
+        list_for_each (struct sensorhub_stream, stream, &hub->direct_streams, direct_node)
+            hub_watch_fd(hub, EPOLL_CTL_ADD, stream->wake_fd);
+        hub_watch_fd(hub, EPOLL_CTL_ADD, hub->channel->fd);
         hub->timer_armed_ns = 0;
         update_timer(hub);
     }
@@ -305,8 +380,35 @@ static struct channel *channel_for(const char *uri, struct error *error)
         return unix_channel_new(NULL, error);
     if (strncmp(uri, "unix:", 5) == 0)
         return unix_channel_new(uri + 5, error);
-    errno = -error_set(error, -EINVAL, "'%s' is not a hub's address; use unix:PATH", uri);
+    if (strncmp(uri, "tcp://", 6) == 0)
+        return tcp_channel_new(uri + 6, error);
+    errno = -error_set(error, -EINVAL,
+                       "'%s' is not a hub's address: it must start with unix: or tcp://", uri);
     return NULL;
+}
+
+/* A Unix socket that connects is proof enough; over TCP only an answer is. */
+static int connect_first_time(struct sensorhub *hub, struct error *error)
+{
+    int result = hub->channel->ops->connect(hub->channel, error);
+
+    hub->connected = result == 0;
+    hub->greeted = hub->connected && !hub->channel->is_remote;
+    if (!hub->connected || hub->greeted)
+        return result;
+    for (greet(hub); hub->connected && !hub->greeted;)
+        take_packet(hub, NEVER);
+    if (hub->greeted)
+        return 0;
+    if (hub->lost_with == EACCES)
+        return error_set(
+            error, -EACCES,
+            "the remote hub does not know this key; add it to the hub's --client-keys");
+    if (hub->lost_with == ECONNREFUSED || hub->lost_with == ETIMEDOUT)
+        return error_set(error, -hub->lost_with, "no hub answers at that address: %s",
+                         strerror(hub->lost_with));
+    return error_set(error, -EPROTO, "the remote hub broke off: %s",
+                     hub->goodbye.text[0] ? hub->goodbye.text : "is server= its public key?");
 }
 
 struct sensorhub *sensorhub_open(const char *uri)
@@ -321,6 +423,7 @@ struct sensorhub *sensorhub_open(const char *uri)
     }
     hub->poll_fd = hub->timer_fd = -1;
     list_init(&hub->streams);
+    list_init(&hub->direct_streams);
     wire_arena_init(&hub->arena, malloc(WIRE_ARENA_BYTES), WIRE_ARENA_BYTES);
     hub->packet_in = malloc(WIRE_MAX_PACKET_BYTES);
     hub->packet_out = malloc(WIRE_MAX_PACKET_BYTES);
@@ -329,13 +432,12 @@ struct sensorhub *sensorhub_open(const char *uri)
     else if (!(hub->channel = channel_for(uri, &error)))
         result = -errno;
     else
-        result = hub->channel->ops->connect(hub->channel, &error);
+        result = connect_first_time(hub, &error);
     if (result < 0) {
         sensorhub_close(hub);
         hub_fail(-result, "%s", error.text);
         return NULL;
     }
-    hub->connected = true;
     return hub;
 }
 
@@ -343,8 +445,10 @@ void sensorhub_close(struct sensorhub *hub)
 {
     if (!hub)
         return;
-    list_for_each (struct sensorhub_stream, stream, &hub->streams, node)
+    list_for_each (struct sensorhub_stream, stream, &hub->streams, node) {
+        direct_detach(stream);
         free(stream);
+    }
     if (hub->channel)
         hub->channel->ops->free(hub->channel);
     if (hub->poll_fd >= 0)

@@ -7,7 +7,10 @@
 #include "bus/base/list.h"
 #include "gateway/client/channel.h"
 #include "gateway/client/sensorhub.h"
+#include "proto/ring.h"
 #include "proto/wire.h"
+
+#define HUB_MAX_STREAMS 256
 
 /* The request that a caller is waiting on. */
 struct pending_call {
@@ -21,7 +24,12 @@ struct pending_call {
 struct sensorhub {
     struct channel *channel;
     bool connected;
-    bool proven; /* something has been received since connecting */
+    bool greeted; /* the gateway has answered, so requests may be sent */
+    uint32_t greeting_id;
+    uint64_t boot_id;         /* 0 until known */
+    int64_t silence_check_ns; /* for a remote hub; else 0 */
+    bool pinged;
+    int lost_with; /* the errno of the last loss */
     bool reported_broken;
     int64_t away_since_ns; /* 0 while the hub is there */
     int64_t retry_at_ns;   /* to connect, or to resume refused streams; 0 for neither */
@@ -30,7 +38,7 @@ struct sensorhub {
     int64_t timer_armed_ns;
 
     uint32_t last_id;
-    struct list streams;
+    struct list streams, direct_streams;
     struct idmap streams_by_id;
     bool watches_sensors;
     struct pending_call *call;
@@ -49,6 +57,10 @@ struct sensorhub_stream {
     double rate_hz;
     bool accepted, ended, refused;
     unsigned unanswered_flushes;
+
+    struct list direct_node; /* these two while the ring is open */
+    int wake_fd;
+    struct ring ring;
 };
 
 /* error.c: these set errno and the thread's last error, and return -1. */
@@ -69,6 +81,16 @@ int hub_call_message(struct sensorhub *hub, struct suid suid, uint32_t msg_id, c
 /* Takes in packets until `until_ns`. */
 int hub_idle_until(struct sensorhub *hub, int64_t until_ns);
 void hub_retry_soon(struct sensorhub *hub);
+void hub_watch_fd(const struct sensorhub *hub, int epoll_operation, int fd);
+/* The gateway has answered the first request of a connection: repeat all that matters. */
+void hub_greeted(struct sensorhub *hub, uint64_t boot_id);
+
+/* direct.c: false if that failed; reconnecting then makes up for it. */
+bool direct_attach(struct sensorhub_stream *stream, int fds[2]);
+bool direct_drain(struct sensorhub_stream *stream);
+void direct_detach(struct sensorhub_stream *stream);
+/* Waits for a ring or the connection, and drains the rings that woke. 0, -EINTR or -ENOMEM. */
+int direct_wait(struct sensorhub *hub, int timeout_ms, bool *packet_waits);
 
 /* events.c: false if memory ran out. */
 bool events_push(struct sensorhub *hub, uint32_t stream_id, const struct sensorhub_event *event);
@@ -77,6 +99,8 @@ const struct sensorhub_event *events_pop(struct sensorhub *hub);
 
 /* stream.c */
 void stream_request_again(struct sensorhub_stream *stream);
+/* The hub has rebooted, so the stream cannot be resumed: it starts anew, after a gap. */
+void stream_forget_position(struct sensorhub_stream *stream, int64_t away_ns);
 void stream_answered(struct sensorhub_stream *stream, const ShDoneEvent *done);
 bool stream_receive(struct sensorhub_stream *stream,
                     const SnsClientEventMsg__SnsClientEvent *received);

@@ -33,14 +33,23 @@ static bool receive_event(struct sensorhub *hub, const SnsClientEventMsg *messag
 
     if (event->msg_id == MSG(DONE_EVENT)) {
         receive_done(hub, message, stream, event->payload);
+    } else if (event->msg_id == MSG(CLOCK_EVENT) && !hub->greeted &&
+               message->request_id == hub->greeting_id) {
+        const ShClockEvent *clock =
+            wire_unpack(&hub->arena, &sh_clock_event__descriptor, event->payload);
+
+        hub_greeted(hub, clock ? clock->boot_id : 0);
     } else if (message->request_id) {
         if (!call || call->done || message->request_id != call->request->route.request_id)
             return true;
         call->partly_answered = true;
         if (call->reply)
             call->reply(call->user_data, event->msg_id, event->payload.data, event->payload.len);
+    } else if (stream && event->msg_id == MSG(DIRECT_EVENT)) {
+        return direct_attach(stream, hub->channel->passed_fds);
     } else if (stream) {
-        return stream_receive(stream, event);
+        /* What is in the ring was written first. */
+        return direct_drain(stream) && stream_receive(stream, event);
     } else if (event->msg_id == MSG(SENSORS_CHANGED_EVENT)) {
         return events_push(hub, 0,
                            &(struct sensorhub_event){.kind = SENSORHUB_EVENT_SENSORS_CHANGED,

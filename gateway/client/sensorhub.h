@@ -4,8 +4,9 @@
  * Errors: a function returns NULL or -1, sets errno, and leaves a sentence for people in
  * sensorhub_last_error().
  *
- * Threads: the library starts none and calls back into nothing but the function given to
- * sensorhub_call(). Use a connection, and all that came from it, from one thread at a time.
+ * Threads: the library starts none (ZeroMQ does, for a remote hub) and calls back into nothing but
+ * the function given to sensorhub_call(). Use a connection, and all that came from it, from one
+ * thread at a time.
  *
  * Compatibility: structs that the library hands out may gain members at their end, so never copy
  * one by value or make arrays of them. Enums may gain values: ignore events you do not know.
@@ -35,9 +36,10 @@ const char *sensorhub_last_error(void);
 struct sensorhub;
 
 /*
- * Connects to the hub at `uri`: "unix:PATH", or NULL for SENSORHUB_URI, else the hub of this
- * machine. Fails with ENOENT or ECONNREFUSED if none is running. From then on the library
- * reconnects by itself and resumes every stream after its last sample.
+ * Connects to the hub at `uri`: "unix:PATH",
+ * "tcp://HOST:PORT?server=PUBLIC_KEY&key=SECRET_KEY_FILE", or NULL for SENSORHUB_URI, else the hub
+ * of this machine. Fails with ENOENT or ECONNREFUSED if none is running, EACCES if we may not use
+ * it. From then on the library reconnects by itself and resumes every stream after its last sample.
  */
 struct sensorhub *sensorhub_open(const char *uri);
 
@@ -130,7 +132,8 @@ enum {
     SENSORHUB_PASSIVE = 1 << 0,     /* samples only while someone else has the sensor on */
     SENSORHUB_GATED = 1 << 1,       /* quiet until an armed motion_detect fires */
     SENSORHUB_NATIVE_RATE = 1 << 2, /* the sensor's own samples, at `rate_hz` or more */
-    SENSORHUB_UNFILTERED = 1 << 3   /* the newest sample at each tick: less delay, but it aliases */
+    SENSORHUB_UNFILTERED = 1 << 3,  /* the newest sample at each tick: less delay, but it aliases */
+    SENSORHUB_DIRECT = 1 << 4 /* through shared memory, past the gateway; local clients only */
 };
 
 #define SENSORHUB_LATENCY_UNTIL_FLUSH INT64_MAX

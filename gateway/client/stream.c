@@ -5,7 +5,8 @@
 #include "gateway/client/hub.h"
 
 #define KNOWN_FLAGS                                                                                \
-    (SENSORHUB_PASSIVE | SENSORHUB_GATED | SENSORHUB_NATIVE_RATE | SENSORHUB_UNFILTERED)
+    (SENSORHUB_PASSIVE | SENSORHUB_GATED | SENSORHUB_NATIVE_RATE | SENSORHUB_UNFILTERED |          \
+     SENSORHUB_DIRECT)
 
 static int translate(const struct sensorhub_request *request, struct stream_request *out)
 {
@@ -30,6 +31,7 @@ static int translate(const struct sensorhub_request *request, struct stream_requ
         .gated = request->flags & SENSORHUB_GATED,
         .native_rate = request->flags & SENSORHUB_NATIVE_RATE,
         .unfiltered = request->flags & SENSORHUB_UNFILTERED,
+        .direct = request->flags & SENSORHUB_DIRECT,
     };
     return 0;
 }
@@ -51,13 +53,27 @@ static void send_plain(struct sensorhub_stream *stream, uint32_t msg_id)
 
 void stream_request_again(struct sensorhub_stream *stream)
 {
-    struct wire_request request = enabling(stream, &stream->request);
+    struct wire_request request;
 
+    direct_drain(stream);
+    direct_detach(stream);
     if (!stream->accepted || stream->ended)
         return;
+    request = enabling(stream, &stream->request);
     hub_send(stream->hub, &request);
     for (unsigned i = 0; i < stream->unanswered_flushes && !stream->refused; i++)
         send_plain(stream, MSG_FLUSH_REQ);
+}
+
+void stream_forget_position(struct sensorhub_stream *stream, int64_t away_ns)
+{
+    struct sensorhub_event gap = {.kind = SENSORHUB_EVENT_GAP,
+                                  .lost_count =
+                                      (uint64_t)(stream->rate_hz * (double)away_ns / 1e9)};
+
+    stream->request.resume_after_ns = 0;
+    if (gap.lost_count && !stream->ended)
+        events_push(stream->hub, stream->route.stream_id, &gap);
 }
 
 /* A hub that came back without the sensor may yet find it, so the stream keeps asking. */
@@ -218,11 +234,21 @@ int sensorhub_stream_change(struct sensorhub_stream *stream,
         hub_call(stream->hub, &call, NULL, NULL);
     if (stream->ended)
         return hub_fail(EBADFD, "the stream has ended");
+    if (wanted.direct != stream->request.direct)
+        return hub_fail(EINVAL, "a stream cannot change to or from the direct channel");
+    direct_drain(stream);
+    direct_detach(stream);
     wanted.resume_after_ns = stream->request.resume_after_ns;
     call = enabling(stream, &wanted);
     call.route.request_id = hub_next_id(stream->hub);
-    if (hub_call(stream->hub, &call, NULL, NULL) < 0)
+    if (hub_call(stream->hub, &call, NULL, NULL) < 0) {
+        int error_number = errno;
+
+        if (wanted.direct)
+            stream_request_again(stream);
+        errno = error_number;
         return -1;
+    }
     wanted.resume_after_ns = stream->request.resume_after_ns;
     stream->request = wanted;
     return 0;
@@ -247,6 +273,7 @@ void sensorhub_stream_close(struct sensorhub_stream *stream)
     if (!stream)
         return;
     send_plain(stream, MSG_DISABLE_REQ);
+    direct_detach(stream);
     idmap_remove(&stream->hub->streams_by_id, stream->route.stream_id);
     list_remove(&stream->node);
     free(stream);

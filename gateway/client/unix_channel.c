@@ -6,6 +6,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
+#include "bus/base/descriptors.h"
 #include "bus/base/paths.h"
 #include "gateway/client/channel.h"
 
@@ -62,13 +63,11 @@ static ssize_t unix_receive(struct channel *channel, uint8_t *packet, size_t cap
     /* poll() and not a blocking recv(), which SA_RESTART would keep a signal from ending. */
     if (timeout_ms != 0 && poll(&readable, 1, timeout_ms) < 0)
         return -errno;
-    size = recv(channel->fd, packet, capacity, MSG_DONTWAIT);
+    size = descriptors_receive(channel->fd, packet, capacity, channel->passed_fds);
     /* The gateway closed with our request unread; what it said first can still be read. */
-    if (size < 0 && errno == ECONNRESET)
-        size = recv(channel->fd, packet, capacity, MSG_DONTWAIT);
-    if (size == 0)
-        return -EPIPE;
-    return size < 0 ? -errno : size;
+    if (size == -ECONNRESET)
+        size = descriptors_receive(channel->fd, packet, capacity, channel->passed_fds);
+    return size == 0 ? -EPIPE : size;
 }
 
 static void unix_free(struct channel *channel)
@@ -104,7 +103,7 @@ struct channel *unix_channel_new(const char *path, struct error *error)
         errno = -(result < 0 ? result : error_set(error, -ENOMEM, "out of memory"));
         return NULL;
     }
-    channel->base = (struct channel){&ops, -1};
+    channel->base = (struct channel){.ops = &ops, .fd = -1, .passed_fds = {-1, -1}};
     channel->address.sun_family = AF_UNIX;
     text_copy(channel->address.sun_path, sizeof(channel->address.sun_path),
               path ? path : local.text);

@@ -14,6 +14,7 @@
 /* 2000 requests a second, in bursts of up to 2000. Faster ones wait unread. */
 #define REQUEST_COST_NS (500 * NS_PER_US)
 #define REQUEST_BURST_NS NS_PER_S
+#define LINGER_NS (6 * NS_PER_S)
 #define THROTTLE_PAUSE_NS (20 * NS_PER_MS)
 
 /* A client that asks without reading the answers is not read either. */
@@ -180,7 +181,15 @@ void client_drop(struct client *client, const char *cause)
                     client->identity.pid, cause);
     client->dropped = true;
     client->wants_requests = false;
-    loop_task_schedule(&client->drop_task);
+    loop_timer_in(&client->drop_timer, 0);
+}
+
+void client_linger(struct client *client)
+{
+    if (client->dropped)
+        return;
+    client_drop(client, NULL);
+    loop_timer_in(&client->drop_timer, LINGER_NS);
 }
 
 static int send_through_transport(void *context, const struct iovec *parts, size_t count)
@@ -216,7 +225,7 @@ struct client *client_new(struct gateway *gateway, const struct transport *trans
     client->outbox =
         (struct outbox){.ops = &outbox_ops, .context = client, .all_bytes = &gateway->outbox_bytes};
     client->wants_requests = true;
-    loop_task_init(&client->drop_task, gateway->loop, drop_now, client);
+    loop_timer_init(&client->drop_timer, gateway->loop, drop_now, client);
     loop_timer_init(&client->throttle_timer, gateway->loop, throttle_ended, client);
     list_init(&client->subscriptions);
     list_init(&client->relays);
@@ -234,7 +243,7 @@ void client_free(struct client *client)
     lookup_forget_all(client);
     client->transport->close(client->link);
     outbox_clear(&client->outbox);
-    loop_task_cancel(&client->drop_task);
+    loop_timer_cancel(&client->drop_timer);
     loop_timer_cancel(&client->throttle_timer);
     list_remove(&client->node);
     client->gateway->client_count--;

@@ -10,6 +10,8 @@ struct transport {
     /* Whether to call client_receive() and client_writable(). */
     void (*set_interest)(void *link, bool in_requests, bool in_room);
     void (*close)(void *link);
+    /* One packet with two descriptors, ahead of any that wait. NULL if it cannot pass them. */
+    int (*send_descriptors)(void *link, const void *packet, size_t size, const int fds[2]);
 };
 
 struct client_identity {
@@ -29,7 +31,7 @@ struct client {
     struct outbox outbox;
     bool wants_requests, wants_room; /* as last told to the transport */
     bool dropped;
-    struct loop_task drop_task;
+    struct loop_timer drop_timer;
 
     ProtobufCBinaryData parked; /* a request waiting for start-up to end; later ones stay unread */
     int64_t request_debt_until_ns;
@@ -45,8 +47,11 @@ struct client {
 struct client *client_new(struct gateway *gateway, const struct transport *transport, void *link,
                           const struct client_identity *identity);
 void client_free(struct client *client);
-/* Frees the client before the loop next sleeps, so it is safe anywhere. `cause` may be NULL. */
+/* Frees the client in the loop's next turn, so it is safe anywhere. `cause` may be NULL. */
 void client_drop(struct client *client, const char *cause);
+
+/* The same after 6 s, in which its sensors stay on and their history can be resumed. */
+void client_linger(struct client *client);
 
 void client_receive(struct client *client, ProtobufCBinaryData packet);
 /* Says why, as far as there is room, and drops the client. */

@@ -1,5 +1,6 @@
 #include "gateway/server/gateway.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "gateway/server/client.h"
@@ -17,11 +18,24 @@ static void directory_changed(void *context)
     }
 }
 
+static uint64_t read_boot_id(void)
+{
+    FILE *file = fopen("/proc/sys/kernel/random/boot_id", "re");
+    char text[64] = "";
+
+    if (file) {
+        text[fread(text, 1, sizeof(text) - 1, file)] = '\0';
+        fclose(file);
+    }
+    return suid_derive("boot", text).low;
+}
+
 struct gateway *gateway_new(struct loop *loop)
 {
     struct gateway *gateway = must_calloc(1, sizeof(*gateway));
 
     gateway->loop = loop;
+    gateway->boot_id = read_boot_id();
     gateway->consumer = consumer_new(loop);
     gateway->directory = consumer_directory(gateway->consumer);
     list_init(&gateway->clients);

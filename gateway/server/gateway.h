@@ -17,8 +17,9 @@ struct gateway {
     struct directory_listener directory_listener;
 
     struct list clients;
-    size_t client_count, subscription_count, outbox_bytes;
+    size_t client_count, subscription_count, direct_count, outbox_bytes;
     uint32_t last_client_id;
+    uint64_t boot_id;
     struct idmap share_groups;
 
     struct wire_arena arena;      /* for the request in hand */

@@ -11,16 +11,18 @@
 #include <unistd.h>
 
 #include "bus/base/clock.h"
+#include "bus/base/descriptors.h"
 #include "bus/base/log.h"
 #include "bus/base/paths.h"
 #include "gateway/server/client.h"
 
-#define SOCKET_MODE 0660
+#define MAX_PEER_GROUPS 1024
 #define PACKETS_PER_TURN 8
 #define ACCEPT_PAUSE_NS (100 * NS_PER_MS)
 
 struct local_listener {
     struct gateway *gateway;
+    gid_t admin_group;
     struct sockaddr_un address;
     struct loop_watch watch;
     struct loop_timer pause_timer;
@@ -39,6 +41,11 @@ static int send_packet(void *link, const struct iovec *parts, size_t count)
     struct msghdr message = {.msg_iov = (struct iovec *)parts, .msg_iovlen = count};
 
     return sendmsg(connection->watch.fd, &message, MSG_NOSIGNAL) < 0 ? -errno : 0;
+}
+
+static int send_descriptors(void *link, const void *packet, size_t size, const int fds[2])
+{
+    return descriptors_send(((struct connection *)link)->watch.fd, packet, size, fds);
 }
 
 static void set_interest(void *link, bool in_requests, bool in_room)
@@ -85,7 +92,20 @@ static void connection_ready(void *context, uint32_t epoll_events)
     }
 }
 
-static struct client_identity identify(int fd)
+static bool peer_is_in(int fd, gid_t group)
+{
+    gid_t groups[MAX_PEER_GROUPS];
+    socklen_t size = sizeof(groups);
+
+    if (group == NO_GROUP || getsockopt(fd, SOL_SOCKET, SO_PEERGROUPS, groups, &size) < 0)
+        return false;
+    for (size_t i = 0; i < size / sizeof(gid_t); i++)
+        if (groups[i] == group)
+            return true;
+    return false;
+}
+
+static struct client_identity identify(int fd, gid_t admin_group)
 {
     struct client_identity identity = {.program = "unknown"};
     struct ucred peer;
@@ -96,7 +116,8 @@ static struct client_identity identify(int fd)
     if (getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &size) < 0)
         return identity;
     identity.pid = peer.pid;
-    identity.may_change = peer.uid == 0 || peer.uid == geteuid();
+    identity.may_change = peer.uid == 0 || peer.uid == geteuid() || peer.gid == admin_group ||
+                          peer_is_in(fd, admin_group);
     snprintf(path, sizeof(path), "/proc/%d/comm", peer.pid);
     if ((file = fopen(path, "re"))) {
         if (fgets(identity.program, sizeof(identity.program), file))
@@ -117,7 +138,8 @@ static void resume_accepting(void *context)
 
 static void accept_client(void *context, uint32_t epoll_events)
 {
-    static const struct transport transport = {send_packet, set_interest, close_connection};
+    static const struct transport transport = {send_packet, set_interest, close_connection,
+                                               send_descriptors};
     struct local_listener *listener = context;
     int fd = accept4(listener->watch.fd, NULL, NULL, SOCK_CLOEXEC | SOCK_NONBLOCK);
     struct client_identity identity;
@@ -132,7 +154,7 @@ static void accept_client(void *context, uint32_t epoll_events)
         loop_timer_in(&listener->pause_timer, ACCEPT_PAUSE_NS);
         return;
     }
-    identity = identify(fd);
+    identity = identify(fd, listener->admin_group);
     connection = must_calloc(1, sizeof(*connection));
     connection->listener = listener;
     connection->watch.fd = fd;
@@ -153,21 +175,25 @@ static void allow_many_descriptors(void)
     setrlimit(RLIMIT_NOFILE, &limit);
 }
 
-static int bind_socket(const struct sockaddr_un *address, struct error *error)
+static int bind_socket(const struct sockaddr_un *address, const struct local_options *options,
+                       struct error *error)
 {
     int fd = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC | SOCK_NONBLOCK, 0), result;
 
     unlink(address->sun_path);
     if (fd >= 0 && bind(fd, (const struct sockaddr *)address, sizeof(*address)) == 0 &&
-        chmod(address->sun_path, SOCKET_MODE) == 0 && listen(fd, SOMAXCONN) == 0)
+        chown(address->sun_path, (uid_t)-1, options->socket_group) == 0 &&
+        chmod(address->sun_path, options->socket_mode) == 0 && listen(fd, SOMAXCONN) == 0)
         return fd;
-    result = error_set(error, -errno, "cannot listen on %s: %m", address->sun_path);
+    result = error_set(error, -errno, "cannot listen on %s: %m%s", address->sun_path,
+                       errno == EPERM ? "; the gateway must be in the socket's group" : "");
     if (fd >= 0)
         close(fd);
     return result;
 }
 
-struct local_listener *local_listen(struct gateway *gateway, struct error *error)
+struct local_listener *local_listen(struct gateway *gateway, const struct local_options *options,
+                                    struct error *error)
 {
     struct sockaddr_un address = {.sun_family = AF_UNIX};
     struct local_listener *listener;
@@ -178,12 +204,13 @@ struct local_listener *local_listen(struct gateway *gateway, struct error *error
         path_of_socket(&path, HUB_DIR_RUN, PATH_GATEWAY_SOCKET, "", error) < 0)
         return NULL;
     text_copy(address.sun_path, sizeof(address.sun_path), path.text);
-    if ((fd = bind_socket(&address, error)) < 0)
+    if ((fd = bind_socket(&address, options, error)) < 0)
         return NULL;
     allow_many_descriptors();
     listener = must_calloc(1, sizeof(*listener));
     listener->gateway = gateway;
     listener->address = address;
+    listener->admin_group = options->admin_group;
     listener->packet = must_realloc(NULL, WIRE_MAX_PACKET_BYTES, 1);
     loop_timer_init(&listener->pause_timer, gateway->loop, resume_accepting, listener);
     loop_watch_start(&listener->watch, gateway->loop, fd, EPOLLIN, accept_client, listener);

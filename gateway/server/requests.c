@@ -16,6 +16,8 @@ static void tell_time(struct client *client, const struct wire_route *route)
 {
     ShClockEvent clock = SH_CLOCK_EVENT__INIT;
 
+    clock.has_boot_id = true;
+    clock.boot_id = client->gateway->boot_id;
     clock.boottime_ns = clock_now_ns();
     clock.realtime_ns = clock_read_ns(CLOCK_REALTIME);
     client_reply(client, route, MSG(CLOCK_EVENT), &clock);

@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "gateway/server/direct.h"
 #include "gateway/server/relay.h"
 #include "gateway/server/see_events.h"
 #include "proto/data_types.h"
@@ -22,6 +23,7 @@ struct share {
     const char *type;
     bool is_one_shot;
     struct feed *feed;
+    struct direct_channel *direct; /* or NULL */
     struct list members;
 };
 
@@ -94,6 +96,7 @@ static void free_share_if_unused(struct share *share)
     if (!list_is_empty(&share->members))
         return;
     feed_close(share->feed);
+    direct_close(share->direct);
     list_remove(&share->node);
     if (group && list_is_empty(&group->shares)) {
         idmap_remove(&share->gateway->share_groups, group->key);
@@ -267,23 +270,25 @@ static struct share_group *group_for(struct gateway *gateway, struct suid suid,
 }
 
 static struct share *open_share(struct gateway *gateway, const ShSensorInfo *sensor,
-                                const struct stream_request *request)
+                                const struct stream_request *request, struct direct_channel *direct)
 {
     static const struct feed_ops ops = {share_started, share_message};
     const struct data_type *type = data_type_find(sensor->type);
     struct share *share = must_calloc(1, sizeof(*share));
 
     share->gateway = gateway;
+    share->direct = direct;
     share->suid = suid_from_message(sensor->suid);
     share->type = type ? type->type : "";
     share->is_one_shot = sensor->mode == MODE(ONE_SHOT);
     list_init(&share->node);
     list_init(&share->members);
-    if (!share->is_one_shot && !request->gated) {
+    if (!share->is_one_shot && !request->gated && !direct) {
         share->group = group_for(gateway, share->suid, request);
         list_append(&share->group->shares, &share->node);
     }
-    share->feed = feed_open(gateway->consumer, address_of(sensor), request, &ops, share);
+    share->feed = feed_open_direct(gateway->consumer, address_of(sensor), request,
+                                   direct ? direct->provider_fds : NULL, &ops, share);
     return share;
 }
 
@@ -312,6 +317,8 @@ static const char *object_to(const struct client *client, const ShSensorInfo *se
     if (objection)
         return objection;
     *error = STD_ERROR(INVALID_VALUE);
+    if (existing && existing->request.direct != request->stream.direct)
+        return "a stream cannot change to or from the direct channel";
     if (existing)
         return suid_equal(existing->route.suid, request->route.suid)
                    ? NULL
@@ -329,6 +336,7 @@ void subscription_enable(struct client *client, const ShSensorInfo *sensor,
 {
     struct subscription *subscription = find(client, &request->route);
     struct share *old_share = subscription ? subscription->share : NULL;
+    struct direct_channel *direct = NULL;
     SnsStdError error;
     const char *objection = object_to(client, sensor, request, &error);
 
@@ -336,16 +344,19 @@ void subscription_enable(struct client *client, const ShSensorInfo *sensor,
         client_finish(client, &request->route, error, objection);
         return;
     }
+    if (request->stream.direct && !(direct = direct_open(client, sensor, request)))
+        return;
     if (!subscription)
         subscription = new_subscription(client, &request->route);
     answer_enabling(subscription, STD_ERROR(NO_ERROR), "");
     subscription->answered = false;
     subscription->enabling_request_id = request->route.request_id;
     subscription->request = request->stream;
-    if (old_share)
+    /* Only the client knows how far it has read a ring. */
+    if (old_share && !direct)
         subscription->request.resume_after_ns = feed_position_ns(old_share->feed);
     /* The new one opens before the old one closes, so that the sensor stays on. */
-    join(subscription, open_share(client->gateway, sensor, &subscription->request));
+    join(subscription, open_share(client->gateway, sensor, &subscription->request, direct));
     if (old_share)
         free_share_if_unused(old_share);
 }
@@ -406,7 +417,9 @@ void subscription_report_all(const struct client *subscriber, struct client *ask
         event.program = (char *)subscriber->identity.program;
         event.rate_hz = subscription->granted_rate_hz;
         event.latency_ns = subscription->request.latency_ns;
-        event.sample_count = subscription->sample_count;
+        event.sample_count = subscription->share->direct
+                                 ? direct_sample_count(subscription->share->direct)
+                                 : subscription->sample_count;
         event.lost_count = subscription->lost_count;
         client_reply(asker, route, MSG(SUBSCRIBER_STATUS_EVENT), &event);
     }

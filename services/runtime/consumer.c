@@ -5,6 +5,7 @@
 
 #include "bus/base/clock.h"
 #include "bus/base/idmap.h"
+#include "bus/handover.h"
 #include "bus/link.h"
 
 #define FEED_RETRY_NS (250 * NS_PER_MS)
@@ -36,6 +37,7 @@ struct feed {
     struct stream_request request;
     const struct feed_ops *ops;
     void *context;
+    const int *direct_fds;
     bool accepted, ended;
     struct loop_timer retry_timer;
     struct list flushes;
@@ -78,8 +80,11 @@ static void enable_feed(void *context)
         .route = feed->route, .msg_id = wire_enabling_id(&feed->request), .stream = feed->request};
 
     loop_timer_cancel(&feed->retry_timer);
-    if (!feed->ended)
-        send_request(feed->upstream, &request);
+    if (feed->ended || !bus_link_is_up(feed->upstream->link))
+        return;
+    if (feed->direct_fds)
+        handover_send(feed->upstream->service, feed->route.stream_id, feed->direct_fds);
+    send_request(feed->upstream, &request);
 }
 
 static void feed_answered(struct feed *feed, const ShDoneEvent *done)
@@ -219,6 +224,13 @@ struct feed *feed_open(struct consumer *consumer, struct address address,
                        const struct stream_request *request, const struct feed_ops *ops,
                        void *context)
 {
+    return feed_open_direct(consumer, address, request, NULL, ops, context);
+}
+
+struct feed *feed_open_direct(struct consumer *consumer, struct address address,
+                              const struct stream_request *request, const int fds[2],
+                              const struct feed_ops *ops, void *context)
+{
     struct feed *feed = must_calloc(1, sizeof(*feed));
     uint32_t id = next_id(consumer);
 
@@ -226,6 +238,7 @@ struct feed *feed_open(struct consumer *consumer, struct address address,
     feed->route = (struct wire_route){address.suid, id, id};
     feed->request = *request;
     feed->request.see_events = false;
+    feed->direct_fds = fds;
     feed->ops = ops;
     feed->context = context;
     list_init(&feed->flushes);
@@ -374,6 +387,8 @@ struct consumer *consumer_new(struct loop *loop)
     struct consumer *consumer = must_calloc(1, sizeof(*consumer));
 
     consumer->loop = loop;
+    /* Ids are also handover tokens, which must not match those of an earlier run. */
+    consumer->last_id = (uint32_t)(clock_now_ns() / NS_PER_MS) & 0xFFFFFFF;
     consumer->directory = directory_new(loop);
     list_init(&consumer->upstreams);
     wire_arena_init(&consumer->arena, must_realloc(NULL, WIRE_ARENA_BYTES, 1), WIRE_ARENA_BYTES);

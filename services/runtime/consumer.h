@@ -56,6 +56,13 @@ struct feed_ops {
 struct feed *feed_open(struct consumer *consumer, struct address address,
                        const struct stream_request *request, const struct feed_ops *ops,
                        void *context);
+/*
+ * A direct feed: the provider writes the samples into the ring `fds[0]` and signals the eventfd
+ * `fds[1]`. The array must outlive the feed.
+ */
+struct feed *feed_open_direct(struct consumer *consumer, struct address address,
+                              const struct stream_request *request, const int fds[2],
+                              const struct feed_ops *ops, void *context);
 /* Also cancels its flushes. Harmless on NULL. */
 void feed_close(struct feed *feed);
 /* Changes the request without losing or repeating a sample. */

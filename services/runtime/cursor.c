@@ -63,7 +63,8 @@ static bool get_in_step(struct cursor *cursor, const struct history *history)
     cursor->ordinal = entry->ordinal - 1;
     if (cursor->next > history->first)
         cursor->ordinal = history_at(history, cursor->next - 1)->ordinal;
-    else if (!began_with(cursor, history) && period_ns > 0)
+    else if (!began_with(cursor, history) && period_ns > 0 &&
+             !(history->sporadic && history->first == 0))
         cursor->lost_count +=
             (uint64_t)MAX(llround((double)(entry->t_ns - cursor->position_ns) / period_ns) - 1, 0);
     cursor->in_step = true;

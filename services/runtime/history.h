@@ -17,6 +17,7 @@ struct history_entry {
 
 /* Entries are numbered from the last restart; those from `first` to before `end` are held. */
 struct history {
+    bool sporadic; /* events, whose spacing says nothing of how many are missing */
     uint8_t *memory;
     size_t capacity, entry_bytes; /* capacity is a power of two */
     unsigned value_count;

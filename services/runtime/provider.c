@@ -1,9 +1,11 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "bus/base/clock.h"
 #include "bus/base/log.h"
+#include "bus/handover.h"
 #include "services/runtime/sensor_private.h"
 
 #define REGISTRY_PATIENCE_NS NS_PER_S
@@ -196,8 +198,10 @@ void provider_start(struct provider *provider)
 
     if (provider->endpoint)
         return;
-    provider->endpoint =
-        bus_endpoint_new(provider->loop, service_name(provider->service), &ops, provider, &error);
+    provider->handover_fd = handover_listen(service_name(provider->service), &error);
+    if (provider->handover_fd >= 0)
+        provider->endpoint = bus_endpoint_new(provider->loop, service_name(provider->service), &ops,
+                                              provider, &error);
     if (!provider->endpoint) {
         log_error("%s", error.text);
         loop_stop(provider->loop, EXIT_FAILURE);
@@ -212,6 +216,7 @@ struct provider *provider_new(struct service *service, struct consumer *consumer
     struct provider *provider = must_calloc(1, sizeof(*provider));
 
     provider->service = service;
+    provider->handover_fd = -1;
     provider->consumer = consumer;
     provider->loop = service_loop(service);
     list_init(&provider->sensors);
@@ -235,6 +240,8 @@ void provider_free(struct provider *provider)
         sensor_destroy(sensor);
     list_for_each (struct kept_call, kept, &provider->kept_calls, node)
         free(kept);
+    if (provider->handover_fd >= 0)
+        close(provider->handover_fd);
     loop_task_cancel(&provider->announce_task);
     loop_timer_cancel(&provider->patience_timer);
     idmap_clear(&provider->sensors_by_suid);

@@ -431,6 +431,8 @@ void sensor_update(struct sensor *sensor, const struct sensor_spec *spec)
     info->max_rate_hz = info->n_rates_hz ? sensor->rates_hz[info->n_rates_hz - 1] : 0;
     sensor->default_rate_hz = spec->default_rate_hz > 0 ? spec->default_rate_hz : info->max_rate_hz;
     sensor->time_scale = fmaxf(spec->time_scale, 1);
+    info->has_time_scale = sensor->time_scale > 1;
+    info->time_scale = sensor->time_scale;
     info->range_min = spec->range_min;
     info->range_max = spec->range_max;
     info->resolution = spec->resolution;
@@ -500,6 +502,7 @@ struct sensor *sensor_new(struct provider *provider, const struct sensor_spec *s
     list_init(&sensor->streams);
     loop_task_init(&sensor->deliver_task, provider->loop, deliver, sensor);
     history_init(&sensor->history, type->value_count + spec->raw_count);
+    sensor->history.sporadic = !is_continuous(sensor);
     history_restart(&sensor->history, clock_now_ns());
     sensor_update(sensor, spec);
     if (*sensor->info.board_group)

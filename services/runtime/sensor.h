@@ -109,5 +109,11 @@ void sensor_set_busy(struct sensor *sensor, bool busy);
  */
 void sensor_finish(struct sensor *sensor, const char *cause);
 
+/*
+ * After a crash: keeps the sensor active with the last run's demand for as long as consumers have
+ * to come back, so that what is published meanwhile is there for them to resume.
+ */
+void sensor_revive(struct sensor *sensor, const struct demand *demand);
+
 /* Lets requests for `sensor` be gated by `motion_detect`. Both must be freed together. */
 void sensor_set_gate(struct sensor *sensor, struct sensor *motion_detect);

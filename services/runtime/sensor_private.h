@@ -3,6 +3,7 @@
 
 #include "bus/base/idmap.h"
 #include "bus/endpoint.h"
+#include "proto/ring.h"
 #include "services/runtime/correction.h"
 #include "services/runtime/cursor.h"
 #include "services/runtime/sensor.h"
@@ -16,6 +17,7 @@ struct provider {
     struct consumer *consumer;
     struct loop *loop;
     struct bus_endpoint *endpoint;
+    int handover_fd;
     struct list sensors, kept_calls;
     struct idmap sensors_by_suid;
     size_t stream_count;
@@ -72,6 +74,8 @@ struct stream {
     bool clamped;
     bool unanswered; /* its request is still being served, so nothing may be sent on it yet */
     struct cursor cursor;
+    struct ring ring; /* open on a direct stream */
+    int wake_fd;
     bool due;                /* deliver without waiting for the batch to fill */
     int64_t quiet_until_ns;  /* an on-change stream's least spacing */
     struct loop_timer timer; /* the batch's deadline, or the end of a vanished consumer's stream */

@@ -1,8 +1,12 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
 
 #include "bus/base/clock.h"
+#include "bus/base/descriptors.h"
+#include "bus/handover.h"
 #include "services/runtime/sensor_private.h"
 
 /* A vanished consumer's streams keep the sensor running, so that its next run can resume them. */
@@ -40,6 +44,19 @@ void stream_send_config(struct stream *stream)
     stream_send(stream, MSG(STREAM_CONFIG_EVENT), &event);
 }
 
+static void write_to_ring(struct stream *stream, const ShBatchEvent *batch, uint64_t lost_count)
+{
+    for (size_t i = 0; i < batch->n_t_ns; i++)
+        ring_write(&stream->ring, batch->t_ns[i], batch->values + i * stream->ring.value_count,
+                   batch->accuracy, i == 0 ? lost_count : 0);
+    eventfd_write(stream->wake_fd, 1);
+}
+
+static bool must_hold_back(const struct stream *stream)
+{
+    return !stream->ring.header && bus_peer_is_congested(stream->peer);
+}
+
 /* A gap travels with the samples after it, so a consumer that dies has both or neither. */
 static void send_batch(struct stream *stream, const ShBatchEvent *batch, uint64_t lost_count)
 {
@@ -47,6 +64,10 @@ static void send_batch(struct stream *stream, const ShBatchEvent *batch, uint64_
     struct wire_event events[2];
     size_t count = 0;
 
+    if (stream->ring.header && batch->n_t_ns) {
+        write_to_ring(stream, batch, lost_count);
+        return;
+    }
     gap.lost_count = lost_count;
     if (lost_count)
         events[count++] = (struct wire_event){
@@ -82,7 +103,7 @@ static size_t send_pending(struct stream *stream, enum urgency urgency)
     batch.values = sensor->provider->batch->values;
     batch.has_accuracy = true;
     while (
-        total < limit && (urgency != WHILE_THERE_IS_ROOM || !bus_peer_is_congested(stream->peer)) &&
+        total < limit && (urgency != WHILE_THERE_IS_ROOM || !must_hold_back(stream)) &&
         cursor_next(&stream->cursor, &sensor->history, urgency == EVERYTHING_AND_FINAL, &sample)) {
         unsigned value_count = sensor->type->value_count;
 
@@ -108,7 +129,7 @@ static size_t send_pending(struct stream *stream, enum urgency urgency)
         send_batch(stream, &batch, stream->cursor.lost_count);
         stream->cursor.lost_count = 0;
     }
-    stream->due = bus_peer_is_congested(stream->peer);
+    stream->due = must_hold_back(stream);
     loop_timer_cancel(&stream->timer);
     return total;
 }
@@ -196,7 +217,7 @@ void streams_deliver(struct sensor *sensor)
             continue;
         stream->due = true;
         if (stream->request.latency_ns && due_count < MAX_JOINT_LATENCIES &&
-            !bus_peer_is_congested(stream->peer))
+            !must_hold_back(stream))
             due_latencies_ns[due_count++] = stream->request.latency_ns;
     }
     list_for_each (struct stream, stream, &sensor->streams, node) {
@@ -248,6 +269,27 @@ static void set_up_cursor(struct stream *stream)
     stream->due = request->resume_after_ns || sensor->type->mode == MODE(ON_CHANGE);
 }
 
+/* A ring that has been written to is from our last run, and says where that stopped. */
+static bool open_ring(struct stream *stream)
+{
+    const struct ring_slot *newest;
+    int fds[2];
+
+    if (!handover_take(stream->sensor->provider->handover_fd, stream->route.stream_id, fds))
+        return false;
+    if (ring_open(&stream->ring, fds[0], true) < 0 ||
+        stream->ring.value_count != wire_value_count(&stream->request, &stream->sensor->info)) {
+        ring_close(&stream->ring);
+        descriptors_close(fds);
+        return false;
+    }
+    close(fds[0]);
+    stream->wake_fd = fds[1];
+    if ((newest = ring_newest(&stream->ring)))
+        stream->request.resume_after_ns = newest->t_ns;
+    return true;
+}
+
 void stream_enable(struct sensor *sensor, struct bus_peer *peer, const struct call *call,
                    const struct stream_request *request)
 {
@@ -272,6 +314,11 @@ void stream_enable(struct sensor *sensor, struct bus_peer *peer, const struct ca
     stream->route =
         (struct wire_route){.suid = call->route.suid, .stream_id = call->route.stream_id};
     stream->request = *request;
+    if (request->direct && !open_ring(stream)) {
+        call_fail(call, STD_ERROR(FAILED), "the direct channel's ring did not reach the sensor");
+        free(stream);
+        return;
+    }
     stream->unanswered = true;
     list_init(&stream->flushes);
     loop_timer_init(&stream->timer, sensor->provider->loop, timer_expired, stream);
@@ -292,6 +339,22 @@ void stream_enable(struct sensor *sensor, struct bus_peer *peer, const struct ca
     stream->unanswered = false;
     sensor_describe_to(sensor, stream);
     loop_task_schedule(&sensor->deliver_task);
+}
+
+void sensor_revive(struct sensor *sensor, const struct demand *demand)
+{
+    struct stream *stream = must_calloc(1, sizeof(*stream));
+
+    stream->sensor = sensor;
+    stream->request = (struct stream_request){
+        .rate_hz = demand->rate_hz, .latency_ns = demand->latency_ns, .native_rate = true};
+    list_init(&stream->flushes);
+    loop_timer_init(&stream->timer, sensor->provider->loop, timer_expired, stream);
+    loop_timer_in(&stream->timer, ORPHAN_LIFE_NS);
+    set_up_cursor(stream);
+    list_append(&sensor->streams, &stream->node);
+    sensor->provider->stream_count++;
+    sensor_arbitrate(sensor);
 }
 
 void stream_flush(struct stream *stream, const struct call *call)
@@ -367,6 +430,9 @@ void stream_free(struct stream *stream)
 {
     if (stream->peer)
         detach_from_peer(stream);
+    if (stream->ring.header)
+        close(stream->wake_fd);
+    ring_close(&stream->ring);
     loop_timer_cancel(&stream->timer);
     list_remove(&stream->node);
     stream->sensor->provider->stream_count--;

@@ -5,7 +5,7 @@ import signal
 import pytest
 from harness import wait_until
 
-STREAMS = [(), ("--rate", 50), ("--latency", 400), ("--rate", 200, "--latency", 400)]
+STREAMS = [(), ("--rate", 50), ("--latency", 400), ("--rate", 200, "--latency", 400), ("--direct",)]
 
 
 @pytest.fixture
@@ -55,7 +55,7 @@ def test_every_sample_arrives_exactly_once(hub, clients, name, how):
     assert len(hub.samples("accel", "--count", 1)) == 1
     hub.run("registry", "set", "board", "rev", "1")
 
-    assert gaps_after_more_samples(clients) == [[], [], [], []]
+    assert gaps_after_more_samples(clients) == [[]] * len(STREAMS)
     if how != signal.SIGTERM:
         wait_for_restart(hub, name)
 
@@ -68,7 +68,7 @@ def test_a_dead_or_hung_driver_makes_one_honest_gap(hub, clients, how):
     for client in clients:
         wait_until(lambda: "gap" in client.stdout, "the gap")  # noqa: B023
 
-    assert [len(gaps) for gaps in gaps_after_more_samples(clients)] == [1, 1, 1, 1]
+    assert [len(gaps) for gaps in gaps_after_more_samples(clients)] == [1] * len(STREAMS)
     assert hub.sensor("accel")["suid"] == suid
     if how == signal.SIGSTOP:
         assert "stopped answering" in hub.service("driver-replay")["cause"]

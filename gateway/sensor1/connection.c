@@ -2,12 +2,12 @@
 
 #include <poll.h>
 #include <pthread.h>
-#include <signal.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
 
 #include "bus/base/clock.h"
+#include "bus/base/thread.h"
 #include "gateway/sensor1/bodies.h"
 #include "gateway/sensor1/session.h"
 
@@ -69,21 +69,6 @@ static void release_and_unlock(struct connection *connection)
     free(connection);
 }
 
-bool thread_start(void *(*run)(void *), void *argument)
-{
-    sigset_t all, previous;
-    pthread_t thread;
-    bool started;
-
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &previous);
-    started = pthread_create(&thread, NULL, run, argument) == 0;
-    pthread_sigmask(SIG_SETMASK, &previous, NULL);
-    if (started)
-        pthread_detach(thread);
-    return started;
-}
-
 static void *run_connection(void *argument)
 {
     struct connection *connection = argument;
@@ -118,7 +103,7 @@ sensor1_error_e connection_start(sensor1_handle_s **handle, struct sensorhub *hu
         slot++;
     connection->handle = (sensor1_handle_s *)(++opened_count * ARRAY_SIZE(table) + slot);
     if (slot == ARRAY_SIZE(table) || connection->wake_fd < 0 ||
-        !thread_start(run_connection, connection)) {
+        !thread_start(NULL, run_connection, connection)) {
         release_and_unlock(connection);
         return SENSOR1_ENOMEM;
     }

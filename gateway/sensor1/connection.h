@@ -40,6 +40,3 @@ void connection_deliver(struct connection *connection, sensor1_msg_header_s head
                         sensor1_msg_type_e type, void *body);
 /* Until there is a job, `hub_fd` is readable, the connection is closed, or the time is up. */
 void connection_wait(struct connection *connection, int hub_fd, int timeout_ms);
-
-/* Detached, with every signal blocked: they are the client's business. */
-bool thread_start(void *(*run)(void *), void *argument);

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "bus/base/list.h"
+#include "bus/base/thread.h"
 #include "gateway/sensor1/connection.h"
 
 #define OPEN_ATTEMPTS 5
@@ -82,7 +83,7 @@ static bool add_waiter(struct callback callback)
     if (!waiter)
         return false;
     *waiter = (struct waiter){.callback = callback, .wanted = true};
-    if (!thread_start(wait_for_hub, waiter)) {
+    if (!thread_start(NULL, wait_for_hub, waiter)) {
         free(waiter);
         return false;
     }

@@ -10,8 +10,9 @@
 
 #define MIN_REPORT_RATE_HZ (1000.0 / SNS_SAM_MAX_BATCH_PERIOD_MS_V01)
 #define MIN_SAMPLE_RATE_HZ 0.001
-#define EVENT_REPORT_RATE_HZ 50 /* told of an algorithm that has no rate, as clients divide by it  \
-                                 */
+#define EVENT_REPORT_RATE_HZ                                                                       \
+    50 /* told of an algorithm that has no rate, as clients divide by it                           \
+        */
 
 struct instance {
     struct list node;

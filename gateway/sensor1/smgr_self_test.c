@@ -2,6 +2,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "bus/base/thread.h"
 #include "gateway/sensor1/bodies.h"
 #include "gateway/sensor1/smgr.h"
 #include "proto/ids.h"
@@ -84,7 +85,7 @@ static sensor1_error_e start_test(const struct request *request, const struct sm
         result->TestType = asked->TestType;
         *test = (struct self_test){session->handle, source->sensor->suid, types[asked->TestType],
                                    result};
-        if ((session->self_test_running = thread_start(run_test, test)))
+        if ((session->self_test_running = thread_start(NULL, run_test, test)))
             return SENSOR1_SUCCESS;
     }
     body_free(result);

@@ -126,6 +126,8 @@ static void write_settings(struct chip *chip)
     const struct chip_setting *settings = chip->settings;
     uint8_t stored = (settings[ACCEL].on ? 0x40 : 0) | (settings[GYRO].on ? 0x80 : 0);
     uint8_t watermark_bit = stored && chip->use_interrupt ? 0x40 : 0;
+    /* Where both are stored they share a header. */
+    unsigned watermark_bytes = chip->watermark_bytes * (stored == 0xC0 ? LONGEST_FRAME : 14) / 14;
     long threshold = lround(chip_motion_threshold(chip) / (settings[ACCEL].range->max / 512));
 
     for (uint8_t i = ACCEL; i <= GYRO; i++) {
@@ -135,7 +137,7 @@ static void write_settings(struct chip *chip)
         reg_write(chip->regs, ACC_CONF + 2 * i + 1, settings[i].range->code);
     }
     reg_write(chip->regs, MOTION_THRESHOLD, (uint8_t)MIN(MAX(threshold, 1), 255));
-    reg_write(chip->regs, FIFO_WATERMARK, (uint8_t)MAX(chip->watermark_bytes / 4, 1));
+    reg_write(chip->regs, FIFO_WATERMARK, (uint8_t)MAX(watermark_bytes / 4, 1));
     reg_write(chip->regs, FIFO_CONFIG, stored | 0x12); /* headers and the time */
     reg_write(chip->regs, INT_EN_1, watermark_bit);
     reg_write(chip->regs, INT_MAP_1, watermark_bit);

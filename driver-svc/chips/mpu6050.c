@@ -140,7 +140,7 @@ static int configure(struct chip *chip, unsigned step)
         reg_write(chip->regs, ACCEL_CONFIG2, fifo_size_bits | filter_codes[rate]);
     set_power(chip, settings[ACCEL].on || !streams, settings[GYRO].on);
     /* With no FIFO to show that it measures, the thermometer goes by the data-ready flag. */
-    reg_write(chip->regs, INT_ENABLE, streams ? INT_OVERFLOW : INT_DATA_READY);
+    reg_write(chip->regs, INT_ENABLE, INT_OVERFLOW | (!streams || chip->use_interrupt ? INT_DATA_READY : 0));
     if (streams != state->fifo_on)
         restart_fifo(chip, streams);
     chip_expect(chip, CONFIG, 0x07, filter_codes[rate]);
@@ -204,10 +204,10 @@ static const float temperature_rates_hz[] = {1, 5};
 
 #define CHANNELS(accel_ms, gyro_ms) { \
     {"accel", CHIP_FIFO, TABLE(rates_hz), TABLE(accel_ranges), .default_range = 2, \
-     .fifo_bytes = FRAME_BYTES, .settle_us = (accel_ms) * 1000, .settle_samples = 1, \
+     .interrupts = true, .fifo_bytes = FRAME_BYTES, .settle_us = (accel_ms) * 1000, .settle_samples = 1, \
      .change_samples = 1, .active_current_ua = 500}, \
     {"gyro", CHIP_FIFO, TABLE(rates_hz), TABLE(gyro_ranges), .default_range = 3, \
-     .fifo_bytes = FRAME_BYTES, .settle_us = (gyro_ms) * 1000, .settle_samples = 2, \
+     .interrupts = true, .fifo_bytes = FRAME_BYTES, .settle_us = (gyro_ms) * 1000, .settle_samples = 2, \
      .change_samples = 1, .active_current_ua = 3200}, \
     {"sensor_temperature", CHIP_POLLED, TABLE(temperature_rates_hz), TABLE(temperature_range), \
      .min = -40, .settle_us = 120000, .active_current_ua = 500}}

@@ -278,6 +278,8 @@ int layout_read(struct layout *layout, struct lines *lines, struct cells *cells,
             struct attempt attempt = {
                 .layout = layout, .lines = lines, .cells = cells, .overrides = &overrides};
 
+            if (*separator != ',' && !memchr(line.text, *separator, line.size))
+                continue;
             cells->separator = *separator;
             lines_seek(lines, start);
             if (cells_read(cells, lines, &attempt.error) > 0 && try_header(&attempt) == 0) {

@@ -120,8 +120,9 @@ void name_squash(const char *name, char squashed[NAME_MAX_BYTES])
 
 static bool has_word(const char *words, const char *word, size_t size)
 {
-    for (size_t length; *words; words += length + (words[length] == ' '))
-        if ((length = strcspn(words, " ")) == size && memcmp(words, word, size) == 0)
+    for (const char *at = words; size && (at = strchr(at, *word)); at++)
+        if ((at == words || at[-1] == ' ') && strncmp(at, word, size) == 0 &&
+            (at[size] == ' ' || !at[size]))
             return true;
     return false;
 }
@@ -201,8 +202,10 @@ static bool match_own_name(const char *squashed, struct heading *heading)
         for (heading->part = 0; heading->part < PART_COUNT; heading->part++) {
             const char *column = quantities[heading->quantity].columns[heading->part];
 
-            name_squash(column ? column : "", own);
-            if (column && strcmp(own, squashed) == 0)
+            if (!column || *column != *squashed)
+                continue;
+            name_squash(column, own);
+            if (strcmp(own, squashed) == 0)
                 return true;
         }
     }

@@ -110,7 +110,7 @@ int writer_open(struct writer **opened, const char *path, bool overwrite,
 
 int writer_add(struct writer *writer, const struct recording_row *row, struct error *error)
 {
-    char text[SECONDS_TEXT_SIZE];
+    char text[SECONDS_TEXT_SIZE + FLOAT_TEXT_SIZE];
 
     if (writer->size + LONGEST_ROW_BYTES > BUFFER_BYTES && writer_flush(writer, error) < 0)
         return writer->failure;
@@ -119,7 +119,7 @@ int writer_add(struct writer *writer, const struct recording_row *row, struct er
     for (size_t i = 0; i < writer->type_count; i++) {
         for (unsigned part = 0; part < writer->types[i]->value_count; part++) {
             if (row->cells[i].present)
-                snprintf(text, sizeof(text), "%.9g", row->cells[i].values[part]);
+                float_text(row->cells[i].values[part], text);
             append_cell(writer, row->cells[i].present ? text : "");
         }
     }

@@ -172,28 +172,41 @@ static void watch_inputs(struct attitude *attitude, const struct motion_step *st
         attitude->doubt_s = DOUBT_S;
 }
 
+static void correct_heading(struct attitude *attitude, const struct motion_step *step,
+                            struct vec3 bias_change)
+{
+    struct vec3 up = step->rotation.z;
+    struct level_doubts doubts = {tilt_filter_variance(&attitude->tilt),
+                                  tilt_filter_gyro_bias_variance(&attitude->tilt, up),
+                                  vec3_dot(up, bias_change)};
+    float half_angle;
+
+    heading_filter_update(&attitude->north, step, &doubts);
+    half_angle = heading_filter_angle(&attitude->north) / 2;
+    attitude->heading = (struct quat){.w = cosf(half_angle), .z = sinf(half_angle)};
+}
+
 /* Out of line, to keep the path of an ordinary sample short. */
 __attribute__((noinline)) static void end_step(struct attitude *attitude)
 {
     struct motion_step *step = &attitude->sums;
-    float tilt_variance = tilt_filter_variance(&attitude->tilt), half_angle;
+    struct vec3 old_bias = attitude->errors.gyro_bias;
     struct quat correction;
     struct rest rest;
+    bool is_on_track;
 
     close_step(attitude, step);
     watch_inputs(attitude, step);
+    is_on_track = tilt_filter_update(&attitude->tilt, step, &correction);
+    attitude->level = quat_unit(quat_multiply(correction, attitude->level));
     if (gyro_cal_update(&attitude->gyro_cal, step, &rest))
         use_rest(attitude, &rest);
-    if (!tilt_filter_update(&attitude->tilt, step, &correction))
-        heading_filter_lose_track(&attitude->north);
-    else if (step->has_mag || attitude->north.has_field)
-        heading_filter_update(&attitude->north, step, tilt_variance,
-                              tilt_filter_gyro_bias_variance(&attitude->tilt, step->rotation.z));
-    attitude->level = quat_unit(quat_multiply(correction, attitude->level));
     attitude->errors = tilt_filter_errors(&attitude->tilt);
 
-    half_angle = heading_filter_angle(&attitude->north) / 2;
-    attitude->heading = (struct quat){.w = cosf(half_angle), .z = sinf(half_angle)};
+    if (!is_on_track)
+        heading_filter_lose_track(&attitude->north);
+    else if (step->has_mag || attitude->north.has_field)
+        correct_heading(attitude, step, vec3_sub(attitude->errors.gyro_bias, old_bias));
     attitude->heading_accuracy_rad = heading_filter_accuracy(&attitude->north);
     begin_step(attitude);
 }

@@ -14,17 +14,23 @@ struct heading_filter {
     float disturbance_ut2; /* the recent mean square of what the model does not explain */
     float trusted_s;       /* how long the field has been seen, in motion, to be as modelled */
     float rival_s;         /* how long it has been steadily something else */
-    struct vec3 rival_field;
+    struct vec3 rival_field, former_field;
+    struct vec3 agreed_mag; /* the mean level reading when the model last held, and its rotation */
+    struct mat3 agreed_rotation;
     struct field_window window;
     float window_misfit_ut2; /* the model's own, integrated over the window */
+};
+
+/* How far the level axes can be believed. */
+struct level_doubts {
+    float tilt_variance;              /* rad² */
+    float bias_variance, bias_change; /* the gyroscope's, about the vertical; in this step */
 };
 
 void heading_filter_init(struct heading_filter *filter);
 /* Forgets the heading and keeps the rest. For when the rotation was not followed. */
 void heading_filter_lose_track(struct heading_filter *filter);
-/* `drift_variance` is that of the gyroscope's bias about the vertical, in rad²/s². */
-void heading_filter_update(struct heading_filter *filter, const struct motion_step *step,
-                           float tilt_variance, float drift_variance);
+void heading_filter_update(struct heading_filter *filter, const struct motion_step *step, const struct level_doubts *doubts);
 /* The gyroscope's bias about the vertical was just set right, to within this variance. */
 void heading_filter_stop_drift(struct heading_filter *filter, float variance);
 

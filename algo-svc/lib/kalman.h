@@ -46,6 +46,30 @@ static inline float kalman_variance(const struct kalman *filter, int index)
     return filter->covariance[index][index];
 }
 
+static inline float kalman_sum_value(const struct kalman *filter, struct kalman_sum sum)
+{
+    float value = 0;
+
+    for (size_t i = 0; i < sum.count; i++)
+        value += sum.terms[i].weight * filter->state[sum.terms[i].index];
+    return value;
+}
+
+static inline float kalman_sum_variance(const struct kalman *filter, struct kalman_sum sum)
+{
+    float variance = 0;
+
+    for (size_t i = 0; i < sum.count; i++) {
+        const float *row = filter->covariance[sum.terms[i].index];
+        float with_sum = 0;
+
+        for (size_t j = 0; j < sum.count; j++)
+            with_sum += sum.terms[j].weight * row[sum.terms[j].index];
+        variance += sum.terms[i].weight * with_sum;
+    }
+    return variance;
+}
+
 /* Lets a state wander, but no further than `limit`: what is never observed must stay bounded. */
 static inline void kalman_diffuse(struct kalman *filter, int index, float variance, float limit)
 {

@@ -4,12 +4,12 @@
 #define GYRO_BIAS_RAD_S 0.01f
 #define LEARNED_BIAS_RAD_S 0.003f
 #define GYRO_SCALE 0.005f
-#define GYRO_SKEW 0.005f
+#define GYRO_SKEW 0.0025f
 #define ACCEL_BIAS_M_S2 0.05f
 
 /* How fast each wanders, per root second. */
 #define GYRO_NOISE_RAD 0.0005f
-#define TURN_NOISE 0.0005f /* of the rate: what gain and bias do not explain */
+#define TURN_NOISE 0.001f /* of the rate: what gain and bias do not explain */
 #define GYRO_BIAS_WALK 0.00005f
 #define GYRO_GAIN_WALK 0.00002f
 #define ACCEL_BIAS_WALK 0.0005f
@@ -17,14 +17,15 @@
 #define SHAKE_NOISE 0.005f /* of the acceleration */
 
 /* The true speed is this filter's measurement noise, so its power is followed. */
-#define SMOOTHING_S 1.0f
-#define POWER_MEMORY_S 5.0f
-#define SPEED_CORRELATION_S 4.0f
+#define SMOOTHING_S 0.5f
+#define POWER_RISE_S 1.0f
+#define POWER_MEMORY_S 10.0f
+#define SPEED_CORRELATION_S 2.0f
 #define SMOOTH_CORRELATION_S 2.0f
 #define MIN_SPEED_M_S 0.02f
 #define MAX_SPEED_M_S 2.0f
-#define START_SPEED_M_S 0.7f
-#define START_TILT_RAD 0.3f
+#define START_SPEED_M_S 0.5f
+#define START_TILT_RAD 0.5f
 
 /* Gravity that seems this far off for seconds on end is beyond a linear correction. */
 #define LOST_TANGENT 0.4f
@@ -142,7 +143,6 @@ static void let_errors_wander(struct kalman *kalman, float dt)
         kalman_diffuse(kalman, GYRO_GAIN + i, squared(GYRO_GAIN_WALK) * dt, gain_variance(i));
 }
 
-#define POWER_RISE_S 1.0f
 /* Measures the pair of states at `index` as zero, give or take their recent size. */
 static void expect_no_speed(struct kalman *kalman, int index, float *power, float correlation_s,
                             float dt)
@@ -221,10 +221,5 @@ float tilt_filter_variance(const struct tilt_filter *filter)
 
 float tilt_filter_gyro_bias_variance(const struct tilt_filter *filter, struct vec3 axis)
 {
-    const struct kalman *kalman = &filter->kalman;
-    struct mat3 covariance = {vec3_from(kalman->covariance[GYRO_BIAS] + GYRO_BIAS),
-                              vec3_from(kalman->covariance[GYRO_BIAS + 1] + GYRO_BIAS),
-                              vec3_from(kalman->covariance[GYRO_BIAS + 2] + GYRO_BIAS)};
-
-    return vec3_dot(axis, mat3_apply(&covariance, axis));
+    return kalman_sum_variance(&filter->kalman, KALMAN_SUM({GYRO_BIAS, axis.x}, {GYRO_BIAS + 1, axis.y}, {GYRO_BIAS + 2, axis.z}));
 }

@@ -21,6 +21,17 @@ sensorhub_table(models sim/models driver-svc/sim/model.h model_type model model_
 add_library(hub_models STATIC sim/model.c ${models})
 target_link_libraries(hub_models PUBLIC hub_base m)
 
+add_library(hub_sim STATIC sim/model_bus.c sim/world.c)
+target_link_libraries(hub_sim PUBLIC hub_chips hub_models)
+
+sensorhub_sources(sources host)
+add_library(hub_chip_host STATIC ${sources})
+target_link_libraries(hub_chip_host PUBLIC hub_chips hub_runtime)
+
+sensorhub_sources(sources sim/service)
+sensorhub_program(sensorhub-driver-sim SOURCES sim/service/main.c ${sources}
+                  LIBRARIES hub_chip_host hub_sim)
+
 foreach(folder buses/replay buses/iio)
   if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${folder}/CMakeLists.txt)
     add_subdirectory(${folder})

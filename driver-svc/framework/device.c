@@ -297,6 +297,11 @@ static void after_reset(struct device *device)
     device->reset_ns = device->now_ns;
     if (!do_quick_job(device))
         return;
+    /* The test may have been asked for while another candidate stood in for this part. */
+    if (device->job == DEVICE_JOB_CHIP_TEST &&
+        (device->job_channel >= device->chip.part->channel_count ||
+         !channel_of(device, device->job_channel)->has_self_test))
+        finish_job(device, false, "the chip that was found has no such test", NULL);
     if (device->job == DEVICE_JOB_CHIP_TEST) {
         chip_test_result(&device->chip, false, "the driver gave no result");
         enter(device, PHASE_SELF_TEST, device->now_ns);

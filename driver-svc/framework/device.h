@@ -31,9 +31,9 @@ struct device_wiring {
 struct device_ops {
     /* Makes the candidate reachable until the next call. NULL, with the fault set, if it cannot. */
     struct regs *(*connect)(void *context, size_t candidate, struct device_fault *fault);
-    /* The chip has answered as that part. False, with the fault set, if it cannot be used. */
-    bool (*found)(void *context, size_t candidate, const struct chip_part *part,
-                  struct device_wiring *wiring, struct device_fault *fault);
+    /* The chip has answered as that part. Fills in its wiring. */
+    void (*found)(void *context, size_t candidate, const struct chip_part *part,
+                  struct device_wiring *wiring);
     /* NULL where the supply cannot be switched. False, with the fault set, if that failed. */
     bool (*power)(void *context, bool on, struct device_fault *fault);
     bool (*pin_is_asserted)(void *context);

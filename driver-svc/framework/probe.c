@@ -101,7 +101,8 @@ bool probe_find_chip(struct device *device, struct device_fault *fault)
                 }
                 device->family = family;
                 device->chip.part = part;
-                return device->ops->found(device->context, i, part, &device->wiring, fault);
+                device->ops->found(device->context, i, part, &device->wiring);
+                return true;
             }
             /* Of several objections, any other says more than that nothing is there. */
             if (!fault->state ||

@@ -12,15 +12,14 @@ static struct regs *connect_model(void *context, size_t candidate, struct device
     return &((struct rig *)context)->bus.regs;
 }
 
-static bool found(void *context, size_t candidate, const struct chip_part *part,
-                  struct device_wiring *wiring, struct device_fault *fault)
+static void found(void *context, size_t candidate, const struct chip_part *part,
+                  struct device_wiring *wiring)
 {
     struct rig *rig = context;
 
-    (void)candidate, (void)fault;
+    (void)candidate;
     rig->part = part;
     wiring->has_interrupt = rig->options.interrupt;
-    return true;
 }
 
 static bool power(void *context, bool on, struct device_fault *fault)

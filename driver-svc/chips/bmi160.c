@@ -59,8 +59,9 @@ enum {
 
 #define FIFO_BYTES 1024
 #define LONGEST_FRAME 13
-#define READ_AHEAD_BYTES (2 * LONGEST_FRAME + 4) /* for frames that come meanwhile, and the time   \
-                                                  */
+#define READ_AHEAD_BYTES                                                                           \
+    (2 * LONGEST_FRAME + 4) /* for frames that come meanwhile, and the time                        \
+                             */
 #define PIN_PUSH_PULL_HIGH 0x0A
 #define NORMAL_FILTER 0x20
 #define WATCH_RATE_CODE 6 /* 25 Hz, for an accelerometer that serves only motion or temperature */
@@ -130,7 +131,7 @@ static void write_settings(struct chip *chip)
     unsigned watermark_bytes = chip->watermark_bytes * (stored == 0xC0 ? LONGEST_FRAME : 14) / 14;
     long threshold = lround(chip_motion_threshold(chip) / (settings[ACCEL].range->max / 512));
 
-    for (uint8_t i = ACCEL; i <= GYRO; i++) {
+    for (int i = ACCEL; i <= GYRO; i++) {
         state->codes[i] =
             settings[i].on ? (uint8_t)(first_codes[i] + settings[i].rate_index) : WATCH_RATE_CODE;
         reg_write(chip->regs, ACC_CONF + 2 * i, NORMAL_FILTER | state->codes[i]);

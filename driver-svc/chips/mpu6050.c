@@ -140,7 +140,8 @@ static int configure(struct chip *chip, unsigned step)
         reg_write(chip->regs, ACCEL_CONFIG2, fifo_size_bits | filter_codes[rate]);
     set_power(chip, settings[ACCEL].on || !streams, settings[GYRO].on);
     /* With no FIFO to show that it measures, the thermometer goes by the data-ready flag. */
-    reg_write(chip->regs, INT_ENABLE, INT_OVERFLOW | (!streams || chip->use_interrupt ? INT_DATA_READY : 0));
+    reg_write(chip->regs, INT_ENABLE,
+              INT_OVERFLOW | (!streams || chip->use_interrupt ? INT_DATA_READY : 0));
     if (streams != state->fifo_on)
         restart_fifo(chip, streams);
     chip_expect(chip, CONFIG, 0x07, filter_codes[rate]);

@@ -164,7 +164,8 @@ static void take_stream_event(struct recorder *recorder, const struct sensorhub_
 static const char *describe(const struct recorder *recorder, char *text, size_t capacity)
 {
     const struct merger *merger = &recorder->merger;
-    int size = snprintf(text, capacity, "%.1f s", (double)(merger->last_ns - merger->first_ns) / 1e9);
+    int size =
+        snprintf(text, capacity, "%.1f s", (double)(merger->last_ns - merger->first_ns) / 1e9);
 
     for (size_t i = 0; i < merger->track_count; i++) {
         size += snprintf(text + size, capacity - size, ", %s %" PRIu64, recorder->types[i]->type,
@@ -251,7 +252,8 @@ static int record(struct recorder *recorder)
                     recorder->path, text);
 }
 
-/* The file comes first: a replay starts at its first subscriber, and a refusal must not use it up. */
+/* The file comes first: a replay starts at its first subscriber, and a refusal must not use it up.
+ */
 static int open_and_record(struct recorder *recorder)
 {
     struct error error;
@@ -259,7 +261,8 @@ static int open_and_record(struct recorder *recorder)
                              recorder->types, recorder->merger.track_count, &error);
 
     if (result == -EEXIST)
-        return cli_fail(EXIT_USAGE, "%s exists; choose another name, or add --force to overwrite it",
+        return cli_fail(EXIT_USAGE,
+                        "%s exists; choose another name, or add --force to overwrite it",
                         recorder->path);
     if (result < 0)
         return cli_fail(result == -ENOENT || result == -EISDIR ? EXIT_USAGE : EXIT_FAILURE, "%s",

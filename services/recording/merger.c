@@ -14,10 +14,10 @@ struct queued_sample {
     struct recording_cell cell;
 };
 
-void merger_add_lost(struct merger *merger, size_t track, uint64_t count)
+void merger_add_lost(struct merger *merger, size_t index, uint64_t count)
 {
-    merger->tracks[track].pending_lost += count;
-    merger->tracks[track].lost_count += count;
+    merger->tracks[index].pending_lost += count;
+    merger->tracks[index].lost_count += count;
 }
 
 void merger_add(struct merger *merger, size_t index, int64_t t_ns, const float *values,

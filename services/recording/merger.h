@@ -24,9 +24,9 @@ struct merger {
 };
 
 /* `now_ns` is real time, which the samples' own need not be. */
-void merger_add(struct merger *merger, size_t track, int64_t t_ns, const float *values,
+void merger_add(struct merger *merger, size_t index, int64_t t_ns, const float *values,
                 size_t value_count, int64_t now_ns);
-void merger_add_lost(struct merger *merger, size_t track, uint64_t count);
+void merger_add_lost(struct merger *merger, size_t index, uint64_t count);
 
 /* True when rows must be taken before more is added, to bound the memory. */
 bool merger_is_full(const struct merger *merger);

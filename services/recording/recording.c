@@ -135,7 +135,8 @@ static int read_lost_count(struct recording *recording, struct channel *channel,
     int column = channel->field->columns[PART_LOST];
     double count = 0;
     const char *text = cells_at(&recording->cells, column);
-    enum number_status status = *text ? number_read(text, recording->marks, &count) : NUMBER_MISSING;
+    enum number_status status =
+        *text ? number_read(text, recording->marks, &count) : NUMBER_MISSING;
 
     if (status == NUMBER_MISSING)
         return 0;

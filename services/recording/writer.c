@@ -93,7 +93,8 @@ int writer_open(struct writer **opened, const char *path, bool overwrite,
     writer = must_calloc(1, sizeof(*writer));
     writer->path = must_strdup(path);
     writer->fd = fd;
-    writer->owns_file = strcmp(path, "-") != 0 && fstat(fd, &status) == 0 && S_ISREG(status.st_mode);
+    writer->owns_file =
+        strcmp(path, "-") != 0 && fstat(fd, &status) == 0 && S_ISREG(status.st_mode);
     writer->gzip = extension && strcmp(extension, ".gz") == 0;
     writer->type_count = type_count;
     memcpy(writer->types, types, type_count * sizeof(*types));

@@ -15,7 +15,7 @@ bool writer_can_store(const char *type);
  * A row's cells go by the order of `types`. `path` is "-" for standard output, and gives gzip if it
  * ends in ".gz". A file that exists fails with EEXIST, unless `overwrite`.
  */
-int writer_open(struct writer **writer, const char *path, bool overwrite,
+int writer_open(struct writer **opened, const char *path, bool overwrite,
                 const struct data_type *const *types, size_t type_count, struct error *error);
 
 /* Takes `t_ns` and the cells; `lost_before` counts even in a cell that is not present. */

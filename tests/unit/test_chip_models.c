@@ -61,9 +61,9 @@ static void every_chip_is_deaf_during_its_reset(void **state)
         const char *part;
         uint8_t reg, value;
         int wait_us;
-    } resets[] = {{"bmi160", 0x7E, 0xB6, 1000},   {"mpu6500", 0x6B, 0x80, 100000},
-                  {"ak09918", 0x32, 0x01, 100},   {"mmc5603", 0x1C, 0x80, 20000},
-                  {"mxc4005", 0x01, 0x10, 2000},  {"stk3310", 0x80, 0x00, 1000},
+    } resets[] = {{"bmi160", 0x7E, 0xB6, 1000},  {"mpu6500", 0x6B, 0x80, 100000},
+                  {"ak09918", 0x32, 0x01, 100},  {"mmc5603", 0x1C, 0x80, 20000},
+                  {"mxc4005", 0x01, 0x10, 2000}, {"stk3310", 0x80, 0x00, 1000},
                   {"bmp280", 0xE0, 0xB6, 2000}};
 
     (void)state;

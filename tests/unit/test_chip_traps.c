@@ -20,7 +20,8 @@ static void finish(struct rig *rig)
     rig_free(rig);
 }
 
-/* Acceleration along x rises by 1 m/s^2 in 10 ms and starts again each second: it tells the time. */
+/* Acceleration along x rises by 1 m/s^2 in 10 ms and starts again each second: it tells the time.
+ */
 static void sense_time(void *context, int64_t t_ns, struct physical *physical)
 {
     (void)context;
@@ -101,9 +102,10 @@ static void mpu6050_never_reads_across_an_overflow(void **state)
         rig_run(rig, 200 * NS_PER_MS);
         for (size_t i = 0; i < accel->count; i++)
             assert_float_equal(accel->samples[i].values[2], 9.80665, 0.01);
-        assert_in_range(accel->count + accel->lost_count,
-                        (accel->samples[accel->count - 1].t_ns - accel->samples[0].t_ns) / 1000000 - 2,
-                        (accel->samples[accel->count - 1].t_ns - accel->samples[0].t_ns) / 1000000 + 3);
+        assert_in_range(
+            accel->count + accel->lost_count,
+            (accel->samples[accel->count - 1].t_ns - accel->samples[0].t_ns) / 1000000 - 2,
+            (accel->samples[accel->count - 1].t_ns - accel->samples[0].t_ns) / 1000000 + 3);
         assert_true(stall_ms < 74 || accel->lost_count >= 73);
         finish(rig);
     }
@@ -186,7 +188,8 @@ static void stk3311_follows_its_thresholds(void **state)
         rig->model->noise = 1;
         rig_run(rig, 1500 * NS_PER_MS);
         assert_float_equal(last_values(proximity)[0], 5, 0);
-        assert_memory_equal(last_values(proximity), proximity->samples[0].values, 2 * sizeof(float));
+        assert_memory_equal(last_values(proximity), proximity->samples[0].values,
+                            2 * sizeof(float));
         rig->model->physical.distance_cm = 4;
         rig_run(rig, (wired ? 55 : 180) * NS_PER_MS);
         assert_float_equal(last_values(proximity)[0], 0, 0);
@@ -209,10 +212,14 @@ static void assert_true_to_life(const struct rig *rig, size_t channel)
         const char *type;
         double value, within;
     } expected[] = {
-        {"accel", truth->accel[0], 0.03},         {"gyro", truth->gyro[0], 0.002},
-        {"mag", truth->mag[0], 0.5},              {"pressure", truth->pressure_hpa, 0.02},
-        {"humidity", truth->humidity_percent, 0.02}, {"ambient_light", truth->light_lux, 0.4},
-        {"proximity", 5, 0},                      {"sensor_temperature", truth->temperature_c, 0.3},
+        {"accel", truth->accel[0], 0.03},
+        {"gyro", truth->gyro[0], 0.002},
+        {"mag", truth->mag[0], 0.5},
+        {"pressure", truth->pressure_hpa, 0.02},
+        {"humidity", truth->humidity_percent, 0.02},
+        {"ambient_light", truth->light_lux, 0.4},
+        {"proximity", 5, 0},
+        {"sensor_temperature", truth->temperature_c, 0.3},
         {"ambient_temperature", truth->temperature_c, 0.01},
     };
 

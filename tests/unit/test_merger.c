@@ -8,7 +8,7 @@
 
 static void add(struct merger *merger, size_t track, int64_t t_ns, int64_t now_ns)
 {
-    merger_add(merger, track, t_ns, &(float){(float)(t_ns / TICK_NS)}, 1, now_ns);
+    merger_add(merger, track, t_ns, &(float){(float)((double)t_ns / TICK_NS)}, 1, now_ns);
 }
 
 static void streams_with_any_delays_make_rows_in_order(void **state)

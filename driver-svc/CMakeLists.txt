@@ -32,6 +32,14 @@ sensorhub_sources(sources sim/service)
 sensorhub_program(sensorhub-driver-sim SOURCES sim/service/main.c ${sources}
                   LIBRARIES hub_chip_host hub_sim)
 
+sensorhub_sources(sources buses/linux)
+add_library(hub_kernel_buses STATIC ${sources})
+target_link_libraries(hub_kernel_buses PUBLIC hub_chip_host)
+foreach(name i2c spi finder)
+  sensorhub_program(sensorhub-driver-${name} SOURCES buses/${name}/main.c
+                    LIBRARIES hub_kernel_buses)
+endforeach()
+
 foreach(folder buses/replay buses/iio)
   if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${folder}/CMakeLists.txt)
     add_subdirectory(${folder})

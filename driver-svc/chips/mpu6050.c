@@ -220,7 +220,7 @@ static const struct variant mpu6050 = {340, 36.53F}, mpu6500 = {333.87F, 21}, ic
 
 #define PART(name, id, channels, fifo, spi_mhz, variant) \
     {name, WHO_AM_I, id, 0, TABLE(channels), .fifo_bytes = (fifo), .spi_max_hz = (spi_mhz) * 1000000, \
-     .sleep_current_ua = 6, .one_rate = true, .details = &(variant)}
+     .sleep_current_ua = 6, .one_rate = true, .no_watermark = true, .details = &(variant)}
 
 static const struct chip_part parts[] = {
     PART("MPU6050",  MPU6050_ID,  mpu6050_channels,  1024,         0,  mpu6050),

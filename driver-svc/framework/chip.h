@@ -62,6 +62,7 @@ struct chip_part {
     unsigned spi_max_hz; /* 0 if it has no SPI */
     unsigned sleep_current_ua;
     bool one_rate;       /* its FIFO channels all run at the highest rate that any needs */
+    bool no_watermark;   /* its pin can only signal every sample, so bursts go by timer */
     const void *details; /* the driver's own */
 };
 

@@ -130,6 +130,8 @@ bool pacing_choose(struct device *device)
     for (unsigned i = 0; i < device->chip.part->channel_count; i++)
         changed |= choose_setting(device, i);
     choose_burst(device);
+    device->chip.use_interrupt = device->wiring.has_interrupt &&
+ !(device->chip.part->no_watermark && device->burst_samples > 1);
     return changed || watermark_bytes != device->chip.watermark_bytes;
 }
 

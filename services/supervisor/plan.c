@@ -5,6 +5,7 @@
 #include "bus/base/log.h"
 #include "bus/base/paths.h"
 #include "services/runtime/service.h"
+#include "services/supervisor/buses.h"
 
 static const char usage[] =
     "Usage: sensorhub up [--config DIR] [--hw-platform P] [--soc-id N] [--filter KEY=VALUE]...\n"
@@ -93,7 +94,7 @@ void plan_from_arguments(struct plan *plan, int argc, char **argv)
 {
     static struct child passed[RECIPIENT_COUNT];
     struct option options[ARRAY_SIZE(known_options) + 1] = {0};
-    bool demo = false, replay = false;
+    bool demo = false, replay = false, configured = false;
 
     for (size_t i = 0; i < ARRAY_SIZE(known_options); i++)
         options[i] = (struct option){known_options[i].flag + 2, known_options[i].has_value, NULL,
@@ -103,6 +104,7 @@ void plan_from_arguments(struct plan *plan, int argc, char **argv)
 
         demo |= strcmp(flag, "--demo") == 0;
         replay |= strcmp(flag, "--replay") == 0;
+        configured |= strcmp(flag, "--config") == 0;
         if (strcmp(flag, "--check") == 0)
             plan->health_check = optarg;
         child_add_argument(&passed[known_options[option - 0x100].recipient], flag, optarg);
@@ -125,6 +127,8 @@ void plan_from_arguments(struct plan *plan, int argc, char **argv)
         add_with_options(plan, "driver-sim", "sensorhub-driver-sim", &passed[TO_SIM]);
     else
         plan_add(plan, "driver-iio", "sensorhub-driver-iio");
+    if (configured && !demo && !replay)
+        buses_plan_finder(plan);
     plan_add(plan, "algo-step", "sensorhub-algo-step");
     plan_add(plan, "algo-smd", "sensorhub-algo-smd");
     plan_add(plan, "algo-fusion", "sensorhub-algo-fusion");

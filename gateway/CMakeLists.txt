@@ -1,4 +1,4 @@
-foreach(folder server client sensor1 hal cli web mqtt)
+foreach(folder server client sensor1 hal cli config web mqtt)
   if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${folder}/CMakeLists.txt)
     add_subdirectory(${folder})
   endif()

@@ -294,7 +294,7 @@ int hub_call(struct sensorhub *hub, const struct wire_request *request, sensorhu
 {
     struct pending_call call = {.request = request, .reply = reply, .user_data = user_data};
     int64_t deadline_ns = clock_now_ns() + CALL_TIMEOUT_NS;
-    int result = 0;
+    int result;
 
     hub->call = &call;
     if (hub->connected) {
@@ -303,13 +303,10 @@ int hub_call(struct sensorhub *hub, const struct wire_request *request, sensorhu
         hub->goodbye.text[0] = '\0';
         reconnect(hub);
     }
-    while (!call.done && (result = check_call(hub, deadline_ns)) == 0)
+    while (!call.done && check_call(hub, deadline_ns) == 0)
         take_packet(hub, deadline_ns);
     hub->call = NULL;
-    if (call.done)
-        result = call.result;
-    else
-        result = -errno;
+    result = call.done ? call.result : -errno;
     update_timer(hub);
     errno = -result;
     return result < 0 ? -1 : 0;

@@ -224,7 +224,7 @@ int sensorhub_stream_change(struct sensorhub_stream *stream,
                             const struct sensorhub_request *request)
 {
     struct wire_request call = {.route = stream->route, .msg_id = MSG_FLUSH_REQ};
-    struct stream_request wanted;
+    struct stream_request wanted = {0};
 
     if (translate(request, &wanted) < 0)
         return -1;

@@ -97,5 +97,7 @@ const struct key_grant *key_list_find(const struct key_list *list, const struct 
 void key_list_clear(struct key_list *list)
 {
     free(list->grants);
-    *list = (struct key_list){.path = list->path};
+    list->grants = NULL;
+    list->count = 0;
+    list->loaded_from = (struct stat){0};
 }

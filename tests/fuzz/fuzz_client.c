@@ -50,7 +50,9 @@ static void read_all_of(const struct sensorhub_event *event)
     volatile double sum = (double)strlen(event->text);
 
     for (size_t i = 0; i < event->sample_count * event->value_count; i++)
-        sum += event->values[i] + (double)event->t_ns[i / event->value_count];
+        sum += event->values[i];
+    for (size_t i = 0; i < event->sample_count; i++)
+        sum += (double)event->t_ns[i];
     for (size_t i = 0; i < event->payload_size; i++)
         sum += event->payload[i];
 }

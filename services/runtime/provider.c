@@ -117,8 +117,11 @@ static void serve_sensor(struct sensor *sensor, struct bus_peer *peer, const str
         reset_calibration(sensor, call);
     } else if (!sensor->ops->request || !sensor->ops->request(sensor->context, sensor, call,
                                                               request->msg_id, request->payload)) {
-        call_fail(call, STD_ERROR(NOT_SUPPORTED), "%s does not support request %u",
-                  sensor->info.name, request->msg_id);
+        bool is_known = request->msg_id == MSG_TEST_CONFIG || request->msg_id == MSG_CAL_RESET ||
+                        request->msg_id == MSG(REGISTER_DUMP_REQ);
+
+        call_fail(call, is_known ? STD_ERROR(NOT_SUPPORTED) : STD_ERROR(INVALID_TYPE),
+                  "%s does not support request %u", sensor->info.name, request->msg_id);
     }
 }
 

@@ -9,6 +9,7 @@
 #include "bus/base/log.h"
 #include "bus/base/paths.h"
 #include "services/runtime/service.h"
+#include "services/supervisor/buses.h"
 #include "services/supervisor/plan.h"
 
 #define HANG_CHECK_NS NS_PER_S
@@ -133,7 +134,8 @@ static int prepare(struct supervisor *supervisor, struct error *error)
     service_record_write(fd, &(struct service_record){.pid = getpid()});
     if ((result = path_of_socket(&path, HUB_DIR_RUN, PATH_GATEWAY_SOCKET, "", error)) < 0)
         return result;
-    if (!(supervisor->loop = loop_new()) || watch_signals(supervisor) < 0)
+    if (!(supervisor->loop = loop_new()) || watch_signals(supervisor) < 0 ||
+        buses_listen(&supervisor->plan, supervisor->loop, &supervisor->stopping) < 0)
         return error_set(error, -errno, "cannot make the event loop: %m");
     forget_dead_services();
     for (size_t i = 0; i < supervisor->plan.count; i++) {

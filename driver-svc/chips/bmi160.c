@@ -277,18 +277,29 @@ static int read_fifo(struct chip *chip)
     return CHIP_DONE;
 }
 
+static void read_temperature(struct chip *chip)
+{
+    uint8_t bytes[6];
+    int32_t count;
+
+    /* It has no ready flag. With no stream to show that the chip measures, borrow one. */
+    if (!chip->settings[ACCEL].on && !chip->settings[GYRO].on) {
+        if (!(reg_read(chip->regs, STATUS) & 0x80))
+            return;
+        reg_read_burst(chip->regs, OUT_ACCEL, bytes, sizeof(bytes));
+    }
+    reg_read_burst(chip->regs, OUT_TEMP, bytes, 2);
+    if ((count = (int16_t)le16(bytes)) != INT16_MIN)
+        chip_push_values(chip, TEMPERATURE, &(float){23 + (float)count / 512}, &count);
+}
+
 static int read_samples(struct chip *chip, unsigned due)
 {
     int result = due & (1 << ACCEL | 1 << GYRO) ? read_fifo(chip) : CHIP_DONE;
     uint8_t bytes[2];
 
-    if (due & 1 << TEMPERATURE) {
-        int32_t count;
-
-        reg_read_burst(chip->regs, OUT_TEMP, bytes, sizeof(bytes));
-        if ((count = (int16_t)le16(bytes)) != INT16_MIN)
-            chip_push_values(chip, TEMPERATURE, &(float){23 + (float)count / 512}, &count);
-    }
+    if (due & 1 << TEMPERATURE)
+        read_temperature(chip);
     if (((const struct state *)chip->state)->motion_armed) {
         reg_read_burst(chip->regs, INT_STATUS, bytes, sizeof(bytes));
         if (bytes[0] & 0x04)

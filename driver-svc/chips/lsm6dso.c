@@ -49,12 +49,14 @@ enum {
 #define FIFO_OVERRUN 0x4000
 #define BLOCK_UPDATE_AND_INCREMENT 0x44
 #define WATCH_RATE_CODE 2 /* 26 Hz, for an accelerometer that serves only motion or temperature */
+#define TOP_RATE_CODE 8
 #define TEST_SAMPLES 5
 
 struct state {
     uint8_t codes[2];     /* the rates at which ACCEL and GYRO are stored; 0 if they are not */
-    uint8_t running_code; /* the accelerometer's */
-    bool motion_armed, dated;
+    uint8_t accel_control;
+    int64_t blind_until_ns, motion_read_ns;
+    bool dated;
     uint32_t slot_ticks;
     int test_samples;
     int32_t test_sums[3];
@@ -160,61 +162,78 @@ static void configure_dsm_fifo(struct chip *chip, const uint8_t codes[2])
     chip_fifo_broken(chip);
 }
 
-static void arm_motion(struct chip *chip, bool on)
+static void arm_motion(struct chip *chip, const struct chip_range *range)
 {
-    struct state *state = chip->state;
-    double unit = chip->settings[ACCEL].range->max / (is_dso(chip) ? 256 : 64);
+    bool on = chip->settings[MOTION].on;
+    double unit = range->max / (is_dso(chip) ? 256 : 64);
     /* The chip looks at half the difference of two samples. */
     long threshold = lround(chip_motion_threshold(chip) / 2 / unit);
 
-    if (on) {
-        if (is_dso(chip)) {
-            reg_write(chip->regs, DSO_TAP_CFG0, 0x41); /* latched until read */
-            reg_write(chip->regs, WAKE_UP_DUR, 0x10);  /* the fine unit */
-        }
-        reg_write(chip->regs, WAKE_UP_THS, (uint8_t)MIN(MAX(threshold, 1), 63));
+    if (on && is_dso(chip)) {
+        reg_write(chip->regs, DSO_TAP_CFG0, 0x41); /* latched until read */
+        reg_write(chip->regs, WAKE_UP_DUR, 0x10);  /* the fine unit */
     }
+    if (on)
+        reg_write(chip->regs, WAKE_UP_THS, (uint8_t)MIN(MAX(threshold, 1), 63));
     reg_write(chip->regs, TAP_CFG2, !on ? 0 : is_dso(chip) ? 0x80 : 0x81);
     reg_write(chip->regs, MD1_CFG, on ? 0x20 : 0); /* it latches only if routed, wired or not */
-    if (on != state->motion_armed)
+    if (chip->settings[MOTION].changed)
         reg_read(chip->regs, WAKE_UP_SRC);
-    state->motion_armed = on;
+}
+
+static void configure_accel(struct chip *chip, uint8_t code, bool gyro_is_on)
+{
+    struct state *state = chip->state;
+    struct chip_setting *settings = chip->settings;
+    /* With no client of its own, it has the range that gives the finest motion threshold. */
+    const struct chip_range *range = code ? settings[ACCEL].range : accel_ranges;
+    unsigned unsettled = code == TOP_RATE_CODE ? 4 : state->accel_control >> 4 ? 3 : 1;
+    uint8_t control;
+
+    if (!code && (settings[MOTION].on || (settings[TEMPERATURE].on && !gyro_is_on)))
+        code = WATCH_RATE_CODE;
+    control = (uint8_t)(code << 4 | range->code);
+    settings[ACCEL].settle_samples = unsettled;
+    /* The step from zero, or from the old setting, looks like motion. */
+    if (code && control != state->accel_control)
+        state->blind_until_ns =
+            reg_now_ns(chip->regs) + (int64_t)((unsettled + 0.5) * 1e9 / rates_hz[code - 1]);
+    state->accel_control = control;
+    reg_write(chip->regs, CTRL1_XL, control);
+    arm_motion(chip, range);
 }
 
 static int configure(struct chip *chip, unsigned step)
 {
     struct state *state = chip->state;
     struct chip_setting *settings = chip->settings;
-    uint8_t codes[2], running_code;
-    bool was_off = !state->running_code;
+    uint8_t codes[2];
 
-    if (step == 1) {
-        arm_motion(chip, true);
-        return CHIP_DONE;
-    }
+    (void)step;
     for (int i = ACCEL; i <= GYRO; i++)
         codes[i] = settings[i].on ? (uint8_t)(first_codes[i] + settings[i].rate_index) : 0;
-    running_code = codes[ACCEL];
-    if (!running_code && (settings[MOTION].on || (settings[TEMPERATURE].on && !codes[GYRO])))
-        running_code = WATCH_RATE_CODE;
-    if (settings[ACCEL].changed)
-        settings[ACCEL].settle_samples = codes[ACCEL] == 8 ? 4 : was_off ? 1 : 3;
-    if (codes[GYRO] == 8 && !state->codes[GYRO])
+    if (codes[GYRO] == TOP_RATE_CODE && !state->codes[GYRO])
         settings[GYRO].settle_samples = 135;
-
-    reg_write(chip->regs, CTRL1_XL, (uint8_t)(running_code << 4 | settings[ACCEL].range->code));
+    configure_accel(chip, codes[ACCEL], codes[GYRO]);
     reg_write(chip->regs, CTRL2_G, (uint8_t)(codes[GYRO] << 4 | settings[GYRO].range->code));
     (is_dso(chip) ? configure_dso_fifo : configure_dsm_fifo)(chip, codes);
     reg_write(chip->regs, INT1_CTRL, chip->use_interrupt && (codes[ACCEL] || codes[GYRO]) ? 8 : 0);
     chip_expect(chip, CTRL3_C, 0xFF, BLOCK_UPDATE_AND_INCREMENT);
     state->codes[ACCEL] = codes[ACCEL];
     state->codes[GYRO] = codes[GYRO];
-    state->running_code = running_code;
-    /* The first sample is compared with zero, and would fire. */
-    if (settings[MOTION].on && was_off)
-        return (int)(1.5e6F / rates_hz[running_code - 1]);
-    arm_motion(chip, settings[MOTION].on);
     return CHIP_DONE;
+}
+
+static void read_motion(struct chip *chip)
+{
+    struct state *state = chip->state;
+    bool fired = reg_read(chip->regs, WAKE_UP_SRC) & 0x08;
+    /* A latch that is polled may have been set at any time since the last look. */
+    int64_t fired_ns = chip->use_interrupt ? chip->regs->ended_ns : state->motion_read_ns;
+
+    state->motion_read_ns = chip->regs->began_ns;
+    if (fired && fired_ns >= state->blind_until_ns)
+        chip_push(chip, MOTION, &(int32_t){1});
 }
 
 static uint32_t le32(const uint8_t *bytes)
@@ -286,8 +305,8 @@ static int read_samples(struct chip *chip, unsigned due)
         count = (int16_t)le16(bytes);
         chip_push_values(chip, TEMPERATURE, &(float){25 + (float)count / 256}, &count);
     }
-    if (due & 1 << MOTION && (reg_read(chip->regs, WAKE_UP_SRC) & 0x08))
-        chip_push(chip, MOTION, &(int32_t){1});
+    if (due & 1 << MOTION)
+        read_motion(chip);
     if (!(due & (1 << ACCEL | 1 << GYRO)))
         return CHIP_DONE;
     return is_dso(chip) ? read_dso_fifo(chip) : read_dsm_fifo(chip);

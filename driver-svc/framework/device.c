@@ -429,6 +429,7 @@ void device_want(struct device *device, unsigned channel, const struct device_de
         track->demand.range_index == demand->range_index)
         return;
     if (track->demand.active != demand->active) {
+        device->silent_channels &= ~(1U << channel);
         track->published_ns = 0;
         track->poll_ns = MAX(device->now_ns, track->settled_ns);
     }

@@ -24,6 +24,7 @@ struct track {
     int64_t settled_ns;
     unsigned unsettled_samples;
     int64_t heard_ns; /* the last sample, even a dropped one; at first, when one is first due */
+    unsigned empty_reads;
 
     struct timeline timeline; /* if the samples are counted rather than dated */
     bool dated, has_position;
@@ -52,6 +53,7 @@ struct device {
     unsigned step, repeat_count;
     bool repeat_step, must_configure, options_changed, flush_wanted, powered, has_reported;
     struct device_fault fault, driver_fault;
+    unsigned silent_channels; /* the one that caused the fault, a bit, until it speaks again */
     unsigned failure_count;
     int64_t failed_ns;
 

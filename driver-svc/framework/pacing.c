@@ -12,6 +12,7 @@
 #define EVENT_POLL_NS (50 * NS_PER_MS)
 #define POLL_RETRY_NS (10 * NS_PER_MS)
 #define SILENCE_NS (500 * NS_PER_MS)
+#define SILENCE_READS 8
 #define TRUST_NS (100 * NS_PER_MS)
 #define INTERRUPT_GRACE_NS (10 * NS_PER_MS)
 #define MAX_MISSED_INTERRUPTS 5
@@ -161,7 +162,7 @@ static void begin_track(struct device *device, unsigned index)
     track->heard_ns = track->poll_ns = track->settled_ns;
     track->has_position = track->uncounted = false;
     track->position_host_ns = 0;
-    track->sample_count = 0;
+    track->sample_count = track->empty_reads = 0;
     timeline_restart(&track->timeline);
 }
 
@@ -281,17 +282,21 @@ static bool kept_configuration(struct device *device, bool doubtful)
     return false;
 }
 
-static bool is_heard(struct device *device, unsigned asked, int64_t asked_ns)
+static bool is_heard(struct device *device, unsigned asked, unsigned delivered, int64_t asked_ns)
 {
     struct device_fault fault;
 
     for (unsigned i = 0; asked >> i; i++) {
-        const struct track *track = &device->tracks[i];
-        enum chip_timing timing = channel_of(device, i)->timing;
+        struct track *track = &device->tracks[i];
 
-        if (!(asked >> i & 1) || timing == CHIP_EVENT ||
+        if (!(asked >> i & 1) || channel_of(device, i)->timing == CHIP_EVENT)
+            continue;
+        /* Time alone is no proof: it may be we who were away. */
+        track->empty_reads = delivered >> i & 1 ? 0 : track->empty_reads + 1;
+        if (track->empty_reads < SILENCE_READS ||
             asked_ns - track->heard_ns <= SILENCE_NS + 3 * poll_period_ns(device, i))
             continue;
+        device->silent_channels = 1U << i;
         device_fault_set(&fault, "silent",
                          "%s answers, but gives no %s samples: check its supply; "
                          "'sensorhub selftest %s' tests the chip",
@@ -316,10 +321,8 @@ static void plan_polls(struct device *device, const struct reading *reading, uns
             continue;
         }
         track->poll_ns += period_ns;
-        if (track->poll_ns <= asked_ns) {
+        if (track->poll_ns <= asked_ns)
             track->poll_ns += howmany(asked_ns - track->poll_ns + 1, period_ns) * period_ns;
-            track->has_hole = true;
-        }
     }
 }
 
@@ -344,6 +347,10 @@ static void read_chip(struct device *device, unsigned polled, bool drain)
         if (device->tracks[i].on_change && channel_of(device, i)->interrupts &&
             began_ns >= device->tracks[i].settled_ns)
             reading.polled |= device_channels_on(device, CHIP_POLLED) & 1U << i;
+    for (unsigned i = 0; polled >> i; i++)
+        if (polled >> i & 1)
+            device->tracks[i].has_hole |= (reading.polled_ns ? device->triggered_ns : began_ns) -
+                device->tracks[i].poll_ns >= device->tracks[i].period_ns;
     asked = reading.polled | device_channels_on(device, CHIP_FIFO) | device_channels_on(device, CHIP_LATEST) |
                  device_channels_on(device, CHIP_EVENT);
     device->interrupt_ns = 0;
@@ -355,7 +362,7 @@ static void read_chip(struct device *device, unsigned polled, bool drain)
     samples_mark_whole_read(device, began_ns);
     samples_publish(device, &reading);
     device->last_read_ns = began_ns;
-    if (!is_heard(device, asked, began_ns))
+    if (!is_heard(device, asked, reading.delivered, began_ns))
         return;
     plan_polls(device, &reading, polled);
     plan_clocked_read(device, &reading);

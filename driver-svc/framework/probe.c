@@ -98,6 +98,7 @@ bool probe_find_chip(struct device *device, struct device_fault *fault)
                             part->channels[channel].default_range;
                     }
                     timeline_init(&device->clock);
+ device->silent_channels = 0;
                 }
                 device->family = family;
                 device->chip.part = part;

@@ -6,6 +6,7 @@
 
 #define MAX_SLEW 0.004        /* of an interval, to take up a correction of the timeline */
 #define MAX_SLEWED_NS 900000 /* a larger correction is made at once */
+#define MAX_UNNOTICED_JUMP_NS (5 * NS_PER_MS)
 
 struct pushed {
     float values[DEVICE_MAX_VALUES];
@@ -183,6 +184,12 @@ static void publish(struct device *device, const struct pushed *sample, int64_t 
         track->has_hole = true;
         return;
     }
+    /* While one sensor is silent, the chip's other registers may hold only their reset values. */
+    if (device->silent_channels & ~(1U << sample->channel)) {
+        track->has_hole = true;
+        return;
+    }
+    device->silent_channels = 0;
     t_ns = MAX(t_ns, track->published_ns + 1);
     if (track->has_hole && track->published_ns && !track->on_change && period_ns > 0)
         lost = llround((double)(t_ns - track->published_ns) / period_ns) - 1;
@@ -225,7 +232,8 @@ static void place(struct device *device, const struct pushed *sample, int64_t po
     /* A counted sample's time is rough at first: in doubt, it is taken as the earlier. */
     bool settled = is_settled(track, t_ns - (track->dated ? 0 : llround(timeline->doubt_ns)));
 
-    if (track->position_host_ns && 2 * (position_ns - track->position_ns) > 3 * track->period_ns)
+    if (track->position_host_ns && (2 * (position_ns - track->position_ns) > 3 * track->period_ns ||
+        t_ns - track->position_host_ns > 2 * track->period_ns + MAX_UNNOTICED_JUMP_NS))
         track->has_hole = true;
     track->has_position = true;
     track->position_ns = position_ns;
@@ -243,6 +251,14 @@ static int64_t periods_passed(const struct track *track, int64_t by_ns)
     int64_t last_ns = timeline_time_ns(&track->timeline, track->position_ns);
 
     return (int64_t)(((double)(by_ns - last_ns) + fmin(period_ns / 4, 100e3)) / period_ns);
+}
+
+/* A sample this overdue says that the chip has stopped, not that its clock is slow. */
+static bool has_paused(struct track *track)
+{
+    track->uncounted = periods_passed(track, batch.mark.began_ns - track->period_ns / 2 -
+                                                 llround(track->timeline.doubt_ns)) > 0;
+    return track->uncounted;
 }
 
 /* Adds what this read shows to the channel's timeline, and returns its newest sample's place. */
@@ -303,7 +319,7 @@ static void publish_clocked(struct device *device, unsigned channel, struct read
                       before_dated * track->period_ns;
     else if (track->dated)
         position_ns = track->position_ns + track->period_ns;
-    else if (count || (track->has_position && !track->uncounted))
+    else if (count || (track->has_position && !track->uncounted && !has_paused(track)))
         position_ns =
             count_samples(device, channel, reading, count) - (count - 1) * track->period_ns;
     else

@@ -5,6 +5,7 @@
 
 #define MAX_DRIFT 0.25 /* the worst oscillator in any sheet */
 #define UNKNOWN_DOUBT 0.03
+#define LEARNT_DOUBT 0.005
 #define LEAST_PRIOR_DOUBT 3e-4 /* it may have warmed up since */
 #define GENERATION_NS 2e9
 #define GENERATION_SIGHTINGS 8
@@ -22,6 +23,10 @@ void timeline_init(struct timeline *timeline)
 void timeline_restart(struct timeline *timeline)
 {
     timeline->generation_count = 0;
+    if (timeline->drift_doubt > LEARNT_DOUBT) {
+        timeline->drift = timeline->prior_drift;
+        return;
+    }
     timeline->prior_drift = timeline->drift;
     timeline->prior_doubt = fmax(timeline->drift_doubt, LEAST_PRIOR_DOUBT);
 }

@@ -9,15 +9,16 @@
 
 static const char usage[] =
     "Usage: sensorhub up [--config DIR] [--hw-platform P] [--soc-id N] [--filter KEY=VALUE]...\n"
-    "       sensorhub up --demo [--motion walk|still]\n"
+    "       sensorhub up --demo [--motion walk|still|turn]\n"
     "       sensorhub up --replay FILE [--speed N] [--loop] [--columns LIST] [--units LIST]\n"
     "Runs and supervises the hub until Ctrl-C. With no option, on this machine's IIO sensors.\n"
     "\n"
     "  --config DIR        SEE config files: chips on I2C and SPI, mountings, settings\n"
     "  --hw-platform P, --soc-id N, --filter KEY=VALUE\n"
     "                      which of those files apply\n"
+    "  --iio-uri URI       also the sensors of a remote iiod, such as ip:192.0.2.7\n"
     "  --demo              simulated chips, carried by a walker who sets off after 2 s\n"
-    "  --motion still      leave them face up on a table instead\n"
+    "  --motion still      leave them face up on a table instead; turn: turn them about\n"
     "  --replay FILE       a recording, which starts at its first subscriber\n"
     "  --speed N           play it N times as fast; timestamps keep their spacing\n"
     "  --loop              start it again at its end\n"
@@ -35,6 +36,7 @@ enum recipient {
     TO_GATEWAY,
     TO_SIM,
     TO_REPLAY,
+    TO_IIO,
     RECIPIENT_COUNT
 };
 
@@ -56,6 +58,7 @@ static const struct {
     {"--listen", required_argument, TO_GATEWAY},
     {"--server-key", required_argument, TO_GATEWAY},
     {"--client-keys", required_argument, TO_GATEWAY},
+    {"--iio-uri", required_argument, TO_IIO},
     {"--motion", required_argument, TO_SIM},
     {"--replay", required_argument, TO_REPLAY},
     {"--speed", required_argument, TO_REPLAY},
@@ -113,6 +116,8 @@ void plan_from_arguments(struct plan *plan, int argc, char **argv)
         return;
     if (demo && replay)
         service_usage_error("choose either --demo or --replay");
+    if ((demo || replay) && passed[TO_IIO].argc)
+        service_usage_error("--iio-uri does not go with --demo or --replay");
     if (!demo && passed[TO_SIM].argc)
         service_usage_error("%s goes with --demo", passed[TO_SIM].argv[0]);
     if (!replay && passed[TO_REPLAY].argc)
@@ -126,7 +131,7 @@ void plan_from_arguments(struct plan *plan, int argc, char **argv)
     else if (demo)
         add_with_options(plan, "driver-sim", "sensorhub-driver-sim", &passed[TO_SIM]);
     else
-        plan_add(plan, "driver-iio", "sensorhub-driver-iio");
+        add_with_options(plan, "driver-iio", "sensorhub-driver-iio", &passed[TO_IIO]);
     if (configured && !demo && !replay)
         buses_plan_finder(plan);
     plan_add(plan, "algo-step", "sensorhub-algo-step");

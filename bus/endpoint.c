@@ -94,7 +94,8 @@ static void check_lease(void *context)
     struct bus_peer *peer = context;
 
     if (!peer->dead && clock_now_ns() < peer->heard_ns + BUS_LEASE_NS) {
-        loop_timer_at(&peer->lease_timer, peer->heard_ns + BUS_LEASE_NS);
+        /* On a whole second, when the heartbeat wakes the process anyway. */
+        loop_timer_at(&peer->lease_timer, roundup(peer->heard_ns + BUS_LEASE_NS, NS_PER_S));
         return;
     }
     send_control(peer->endpoint, peer->id, BUS_EXPIRED);

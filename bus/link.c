@@ -31,13 +31,19 @@ static void send_control(struct bus_link *link, enum bus_control kind)
     bus_socket_send(&link->socket, frame, sizeof(frame), false);
 }
 
+/* All links renew at the same moments, so that an idle suite wakes seldom. */
+static void plan_renewal(struct bus_link *link)
+{
+    loop_timer_at(&link->timer, (clock_now_ns() / BUS_LEASE_RENEW_NS + 1) * BUS_LEASE_RENEW_NS);
+}
+
 static void handle_frame(struct bus_link *link, const uint8_t *data, size_t size)
 {
     int control = bus_control_of(data, size);
 
     if (control == BUS_WELCOME && !link->up) {
         link->up = true;
-        loop_timer_in(&link->timer, BUS_LEASE_RENEW_NS);
+        plan_renewal(link);
         link->ops->up(link->context);
     } else if (control == BUS_EXPIRED) {
         loop_task_schedule(&link->restart_task);
@@ -114,7 +120,7 @@ static void timer_expired(void *context)
         return;
     }
     send_control(link, BUS_RENEW);
-    loop_timer_in(&link->timer, BUS_LEASE_RENEW_NS);
+    plan_renewal(link);
 }
 
 struct bus_link *bus_link_new(struct loop *loop, const char *service,

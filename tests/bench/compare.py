@@ -17,12 +17,12 @@ def complete_run(*args, **kwargs):
 
 
 @functools.cache
-def latencies_us(system, _round):
-    return sorted(complete_run(system, 1000, 2).latencies_us)
+def latencies_us(system, _round, rate_hz=1000):
+    return complete_run(system, rate_hz, 2).latencies_us
 
 
-def median_latency(system):
-    return lambda round_: statistics.median(latencies_us(system, round_))
+def median_latency(system, *rate_hz):
+    return lambda round_: statistics.median(latencies_us(system, round_, *rate_hz))
 
 
 def p99_latency(system):
@@ -60,6 +60,18 @@ COMPARISONS = {
     "socket_latency_p99": ("us", "bare relay", p99_latency("socket"), p99_latency("relay")),
     "direct_latency": ("us", "Mosquitto", median_latency("direct"), median_latency("mosquitto")),
     "direct_latency_p99": ("us", "Mosquitto", p99_latency("direct"), p99_latency("mosquitto")),
+    "sensor1_latency": (
+        "us",
+        "libsensorhub",
+        median_latency("sensor1", 500),
+        median_latency("socket", 500),
+    ),
+    "sensor1_round_trip": (
+        "us",
+        "libsensorhub",
+        median_latency("sensor1-requests", 100),
+        median_latency("list-requests", 100),
+    ),
     "throughput": ("samples/s", "Mosquitto", throughput("socket", 1), throughput("mosquitto", 1)),
     "batched_throughput": (
         "samples/s",

@@ -13,6 +13,9 @@ ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("SENSORHUB_BUILD", ROOT / "build-bench")).resolve()
 
 
+SENSOR1_SYSTEMS = "sensor1", "sensor1-requests", "list-requests"
+
+
 def cpu_ns(pids):
     tasks = (task for pid in pids for task in Path(f"/proc/{pid}/task").iterdir())
     return sum(int((task / "schedstat").read_text().split()[0]) for task in tasks)
@@ -81,7 +84,7 @@ class Outcome:
 
 def start_serving(rig, system, load):
     """Returns the sender, last of the serving processes."""
-    if system in ("socket", "direct"):
+    if system not in ("relay", "mosquitto"):
         rig.start("bin/sensorhub-suid")
         rig.start("bin/sensorhub-gateway")
         rig.wait_for("gateway.sock")
@@ -102,7 +105,8 @@ def run_traffic(system, rate_hz, seconds, sensors=1, clients=1, burst=1, latency
         load = rig.dir / "peer.sock", sensors, clients, rate_hz, burst, ticks, latency_ns
         sender = start_serving(rig, system, load)
         serving = [process.pid for process in rig.processes]
-        receiver = rig.start("tests/traffic_clients", system, *load, says_ready=True)
+        program = "sensor1" if system in SENSOR1_SYSTEMS else "clients"
+        receiver = rig.start(f"tests/traffic_{program}", system, *load, says_ready=True)
         before_ns = cpu_ns(serving)
         print(file=sender.stdin, flush=True)
         seen = json.loads(receiver.stdout.readline())

@@ -3,6 +3,7 @@
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "bus/base/clock.h"
 #include "bus/base/util.h"
@@ -10,6 +11,9 @@
 #define TRAFFIC_MAX_BURST 64
 /* The baselines send a lone sample in this many bytes, and a burst packed. */
 #define TRAFFIC_MESSAGE_BYTES 48
+
+/* sensor1's ticks are too coarse, so x carries the time too: in microseconds, wrapping at this. */
+#define TRAFFIC_STAMP_WRAP_NS (30 * NS_PER_MS)
 
 /* From the command line: SYSTEM ADDRESS SENSORS CLIENTS RATE_HZ BURST TICKS LATENCY_NS. */
 struct traffic {
@@ -59,4 +63,16 @@ static inline void traffic_require(bool condition, const char *what)
         fprintf(stderr, "benchmark: cannot %s\n", what);
         exit(EXIT_FAILURE);
     }
+}
+
+/* Prints what arrived as JSON, and stays: closing connections is no part of what is measured. */
+static inline void traffic_report(int64_t received, int64_t span_ns, const int64_t *latencies_ns,
+                                  size_t count)
+{
+    printf("{\"received\": %lld, \"span_ns\": %lld, \"latencies_ns\": [", (long long)received,
+           (long long)span_ns);
+    for (size_t i = 0; i < count; i++)
+        printf("%s%lld", i ? "," : "", (long long)latencies_ns[i]);
+    traffic_say("]}");
+    pause();
 }

@@ -146,11 +146,6 @@ int main(int argc, char **argv)
         received += clients[i].received;
         span_ns = MAX(span_ns, clients[i].last_received_ns - clients[i].first_sent_ns);
     }
-    printf("{\"received\": %lld, \"span_ns\": %lld, \"latencies_ns\": [", (long long)received,
-           (long long)span_ns);
-    for (size_t i = 0; i < latency_count; i++)
-        printf("%s%lld", i ? "," : "", (long long)latencies_ns[i]);
-    traffic_say("]}");
-    pause(); /* closing the connections is no part of what is measured */
+    traffic_report(received, span_ns, latencies_ns, latency_count);
     return EXIT_SUCCESS;
 }

@@ -20,7 +20,9 @@ static void send_tick(void *context)
     (void)context;
     for (int64_t i = 0; i < traffic.sensor_count; i++)
         for (int64_t k = 0; k < traffic.burst; k++)
-            sensor_publish(sensors[i], now_ns, (float[]){1, 2, 3}, ACCURACY_HIGH);
+            sensor_publish(sensors[i], now_ns,
+                           (float[]){(float)(now_ns % TRAFFIC_STAMP_WRAP_NS) / 1000, 2, 3},
+                           ACCURACY_HIGH);
     if (tick == traffic.tick_count)
         return;
     if (due_ns <= now_ns)

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import random
 import signal
 from pathlib import Path
 
@@ -33,6 +34,19 @@ def test_every_start_order_works(hub, counting_recording, order):
     assert [each["values"][0] for each in hub.samples("accel", "--count", 3)] == [0, 1, 2]
     hub.run("registry", "set", "board", "rev", "3")
     assert hub.run("registry", "get", "board", "rev").stdout == "3\n"
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_whole_demo_starts_in_any_order(hub, seed):
+    names = ["suid", "gateway", "registry", "driver-sim", "algo-step", "algo-smd", "algo-fusion"]
+    for name in random.Random(seed).sample(names, len(names)):
+        hub.spawn(f"sensorhub-{name}")
+        wait_until((hub.dir / "run" / "bus" / f"{name}.lock").exists, f"{name} to start")
+    hub.wait_until_ready()
+
+    for kind in ("game_rv", "pedometer", "amd"):
+        wait_until(lambda: (hub.sensor(kind) or {}).get("available"), kind)  # noqa: B023
+        assert len(hub.samples(kind, "--count", 1)) == 1
 
 
 def test_a_second_copy_refuses_to_start_and_names_the_first(hub, counting_recording):

@@ -30,12 +30,14 @@ enum {
 #define MAX_STORED_GAIN 4.0f
 #define REPORTED_BIAS_STEP 0.00005f /* rad/s; less is not worth an event */
 
+/* Kept out of line, so that the path of an ordinary sample stays short. */
+#define RARE __attribute__((noinline))
+
 struct fusion {
     struct attitude attitude;
     struct compass compass;
     struct mag_cal mag_cal;
     struct vec3 accel; /* the newest that was finite */
-    struct vec3 up;    /* zero while unknown */
 
     struct vec3 reported_gyro_bias;
     enum algo_accuracy reported_gyro_accuracy;
@@ -65,14 +67,13 @@ static void emit_rotation(const struct occasion *at, unsigned output, struct qua
 static inline struct quat to_true_north(const struct occasion *at, struct quat q)
 {
     float declination_deg = at->setup->settings[DECLINATION_DEG];
+    float half_angle = declination_deg * (-PI_F / 360);
 
-    if (declination_deg == 0)
-        return q;
-    return quat_multiply(quat_from_turn((struct vec3){.z = -declination_deg * PI_F / 180}), q);
+    return declination_deg == 0 ? q : quat_yawed(q, cosf(half_angle), sinf(half_angle));
 }
 
 /* Android's legacy angles: azimuth clockwise from north, pitch to ±180°, roll to ±90°. */
-static void emit_angles(const struct occasion *at, struct quat q, enum algo_accuracy accuracy)
+RARE static void emit_angles(const struct occasion *at, struct quat q, enum algo_accuracy accuracy)
 {
     struct mat3 m = quat_to_matrix(q);
     struct vec3 radians = {atan2f(m.x.y, m.y.y), atan2f(-m.z.y, m.z.z),
@@ -87,8 +88,8 @@ static void emit_angles(const struct occasion *at, struct quat q, enum algo_accu
 static void emit_gravity(const struct occasion *at)
 {
     const struct attitude *attitude = &at->fusion->attitude;
-    struct vec3 gravity = vec3_scale(attitude->rotation.z, STANDARD_GRAVITY);
-    enum algo_accuracy accuracy = attitude_tilt_accuracy(attitude);
+    struct vec3 gravity = vec3_scale(quat_to_matrix(attitude->level).z, STANDARD_GRAVITY);
+    enum algo_accuracy accuracy = attitude->tilt_grade;
     float values[6];
 
     vec3_store(gravity, values);
@@ -97,7 +98,7 @@ static void emit_gravity(const struct occasion *at)
     algo_emit(at->sink, LINEAR_ACCEL, at->t_ns, values + 3, accuracy);
 }
 
-static void report_calibration(const struct occasion *at, unsigned output, enum algo_input input,
+RARE static void report_calibration(const struct occasion *at, unsigned output, enum algo_input input,
                                const struct iron *iron, enum algo_accuracy accuracy)
 {
     struct algo_calibration learned;
@@ -119,6 +120,8 @@ static void report_gyro_cal(const struct occasion *at)
     struct fusion *fusion = at->fusion;
     const struct gyro_cal *cal = &fusion->attitude.gyro_cal;
 
+    if (fusion->reported & GYRO && cal->age_s > 0)
+        return;
     if (fusion->reported & GYRO && cal->accuracy == fusion->reported_gyro_accuracy &&
         vec3_is_within(vec3_sub(cal->bias, fusion->reported_gyro_bias), REPORTED_BIAS_STEP))
         return;
@@ -128,18 +131,16 @@ static void report_gyro_cal(const struct occasion *at)
                        cal->accuracy);
 }
 
-static void on_gyro(const struct occasion *at, struct vec3 gyro)
+static void on_gyro(const struct occasion *at, const float *gyro)
 {
     struct attitude *attitude = &at->fusion->attitude;
 
     attitude_add_gyro(attitude, at->t_ns, gyro, at->setup->ranges[ALGO_GYRO]);
-    if (attitude->is_level)
-        at->fusion->up = attitude->rotation.z;
     if (wants(at, ALGO_BIT(GAME_RV)))
-        emit_rotation(at, GAME_RV, attitude->level, 0, attitude_tilt_accuracy(attitude));
+        emit_rotation(at, GAME_RV, attitude->level, 0, attitude->tilt_grade);
     if (wants(at, ALGO_BIT(ROTV) | ALGO_BIT(ORIENTATION))) {
         struct quat q = to_true_north(at, attitude_to_earth(attitude));
-        enum algo_accuracy accuracy = attitude_heading_accuracy(attitude);
+        enum algo_accuracy accuracy = attitude->heading_grade;
 
         emit_rotation(at, ROTV, q, attitude->heading_accuracy_rad, accuracy);
         if (wants(at, ALGO_BIT(ORIENTATION)))
@@ -150,17 +151,16 @@ static void on_gyro(const struct occasion *at, struct vec3 gyro)
     report_gyro_cal(at);
 }
 
-static void on_accel(const struct occasion *at, struct vec3 accel)
+static void on_accel(const struct occasion *at, const float *values)
 {
     struct fusion *fusion = at->fusion;
+    struct vec3 accel = vec3_from(values);
     float range = at->setup->ranges[ALGO_ACCEL];
 
     if (vec3_is_within(accel, 1e6f))
         fusion->accel = accel;
     if (at->setup->inputs & GYRO)
-        attitude_add_accel(&fusion->attitude, at->t_ns, accel, range);
-    else
-        fusion->up = vec3_unit(fusion->accel);
+        attitude_add_accel(&fusion->attitude, at->t_ns, values, range);
     if (wants(at, ALGO_BIT(GEOMAG_RV))) {
         float accuracy_rad;
 
@@ -171,17 +171,31 @@ static void on_accel(const struct occasion *at, struct vec3 accel)
     }
 }
 
-static void on_mag(const struct occasion *at, struct vec3 mag)
+RARE static void learn_iron(const struct occasion *at, const float *mag)
+{
+    struct fusion *fusion = at->fusion;
+    struct vec3 up = {0};
+
+    if (at->setup->inputs & GYRO && fusion->attitude.is_level)
+        up = quat_to_matrix(fusion->attitude.level).z;
+    else if (at->setup->inputs & ACCEL)
+        up = vec3_unit(fusion->accel);
+    if (mag_cal_update(&fusion->mag_cal, at->t_ns, vec3_from(mag), up)) {
+        attitude_refine_iron(&fusion->attitude, &fusion->mag_cal.iron);
+        fusion->reported &= ~MAG;
+    }
+}
+
+static void on_mag(const struct occasion *at, const float *values)
 {
     struct fusion *fusion = at->fusion;
     struct mag_cal *cal = &fusion->mag_cal;
+    struct vec3 mag = vec3_from(values);
 
     if (mag_is_usable(mag, at->setup->ranges[ALGO_MAG])) {
-        if (mag_cal_update(cal, at->t_ns, mag, &fusion->up)) {
-            attitude_refine_iron(&fusion->attitude, &cal->iron);
-            fusion->reported &= ~MAG;
-        }
-        attitude_add_mag(&fusion->attitude, at->t_ns, mag);
+        if (mag_cal_wants_sample(cal, at->t_ns))
+ learn_iron(at, values);
+        attitude_add_mag(&fusion->attitude, at->t_ns, values);
         if (wants(at, ALGO_BIT(GEOMAG_RV)))
             compass_add_mag(&fusion->compass, at->t_ns, iron_apply(&cal->iron, mag));
     }
@@ -195,11 +209,11 @@ static void update(void *state, const struct algo_setup *setup, const struct alg
     struct occasion at = {state, setup, sink, sample->t_ns};
 
     if (sample->input == ALGO_GYRO)
-        on_gyro(&at, vec3_from(sample->values));
+        on_gyro(&at, sample->values);
     else if (sample->input == ALGO_ACCEL)
-        on_accel(&at, vec3_from(sample->values));
+        on_accel(&at, sample->values);
     else
-        on_mag(&at, vec3_from(sample->values));
+        on_mag(&at, sample->values);
 }
 
 static void start(void *state, const struct algo_setup *setup)

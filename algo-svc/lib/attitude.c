@@ -10,6 +10,7 @@
 #define FREE_FALL_M_S2 1.0f
 
 #define MAX_GAP_S 0.3f /* the longest that is bridged, and the oldest sample that is used */
+#define MAX_UNSEEN_RAD 0.5f /* beyond this, starting over is quicker than correcting */
 #define GAP_PERIODS 3.0f
 #define MAX_SILENCE_S 1.0f
 #define DOUBT_S 1.0f
@@ -20,7 +21,7 @@ void attitude_init(struct attitude *attitude)
 {
     *attitude = (struct attitude){.level = QUAT_IDENTITY,
                                   .heading = QUAT_IDENTITY,
-                                  .rotation = MAT3_IDENTITY,
+
                                   .iron.matrix = MAT3_IDENTITY,
                                   .period_s = STEP_S};
     tilt_filter_init(&attitude->tilt);
@@ -35,9 +36,17 @@ static void begin_step(struct attitude *attitude)
     attitude->accel_s = attitude->mag_s = attitude->gyro_count = 0;
 }
 
+static void distrust(struct attitude *attitude)
+{
+    attitude->doubt_s = DOUBT_S;
+    attitude->tilt_grade = attitude->heading_grade = ALGO_UNRELIABLE;
+}
+
 void attitude_lose_track(struct attitude *attitude)
 {
+    distrust(attitude);
     attitude->is_level = false;
+    attitude->unseen_rad = attitude->counted_unseen_rad = 0;
     attitude->rate = attitude->last_turn = (struct vec3){0};
     attitude->heading_accuracy_rad = PI_F;
     tilt_filter_lose_track(&attitude->tilt);
@@ -69,7 +78,8 @@ void attitude_refine_iron(struct attitude *attitude, const struct iron *iron)
                                iron_apply(iron, vec3_add(attitude->iron.bias, offset)));
     attitude->iron = *iron;
     /* What was summed up is in the old terms. */
-    attitude->sums.mag = attitude->sums.level_mag = (struct vec3){0};
+    mat3_accumulate(&attitude->sums.rotation, &attitude->sums.mag_rotation, 1);
+    attitude->sums.level_mag = (struct vec3){0};
     attitude->sums.mag_rotation = (struct mat3){0};
     attitude->mag_s = attitude->mag.count = 0;
 }
@@ -83,17 +93,19 @@ static inline void add_pending(struct pending_samples *pending, int64_t t_ns, st
                                             pending->first_ns, t_ns};
 }
 
-void attitude_add_accel(struct attitude *attitude, int64_t t_ns, struct vec3 accel, float range)
+void attitude_add_accel(struct attitude *attitude, int64_t t_ns, const float *values, float range)
 {
+    struct vec3 accel = vec3_from(values);
+
     if (vec3_is_within(accel, SATURATED_SHARE * (range > 0 ? range : USUAL_ACCEL_RANGE)))
         add_pending(&attitude->accel, t_ns, accel);
     else
-        attitude->doubt_s = DOUBT_S;
+        distrust(attitude);
 }
 
-void attitude_add_mag(struct attitude *attitude, int64_t t_ns, struct vec3 mag)
+void attitude_add_mag(struct attitude *attitude, int64_t t_ns, const float *values)
 {
-    add_pending(&attitude->mag, t_ns, iron_apply(&attitude->iron, mag));
+    add_pending(&attitude->mag, t_ns, iron_apply(&attitude->iron, vec3_from(values)));
 }
 
 /* Their mean, in the device's axes as they are `lead_s` after the gyroscope's newest sample. */
@@ -105,14 +117,17 @@ static inline bool take_pending(const struct attitude *attitude, struct pending_
     if (pending->count == 0)
         return false;
     *mean = pending->sum;
+    if (lead_s == 0 && pending->count == 1 && pending->last_ns == attitude->t_ns) {
+        pending->count = 0;
+        return true;
+    }
     age_s = seconds_between(pending->last_ns, attitude->t_ns);
     if (pending->count > 1) {
         *mean = vec3_scale(*mean, 1 / pending->count);
         age_s += seconds_between(pending->first_ns, pending->last_ns) / 2;
     }
     pending->count = 0;
-    if (age_s + lead_s != 0)
-        *mean = vec3_add_scaled(*mean, vec3_cross(*mean, attitude->rate), age_s + lead_s);
+    *mean = vec3_add_scaled(*mean, vec3_cross(*mean, attitude->rate), age_s + lead_s);
     return fabsf(age_s) < MAX_GAP_S;
 }
 
@@ -128,33 +143,38 @@ static void use_rest(struct attitude *attitude, const struct rest *rest)
         heading_filter_stop_drift(&attitude->north, rest->variance);
 }
 
+static inline struct vec3 corrected_rate(const struct attitude *attitude, struct vec3 gyro)
+{
+    return mat3_apply(&attitude->errors.gyro_gain, vec3_sub(gyro, attitude->errors.gyro_bias));
+}
+
 /* Turns the sums into means. */
 static void close_step(struct attitude *attitude, struct motion_step *step)
 {
     float share = 1 / step->duration_s;
 
+    mat3_accumulate(&step->rotation, &step->mag_rotation, 1);
     step->rotation = mat3_scale(&step->rotation, share);
     step->gyro = vec3_scale(step->gyro, share);
-    step->rate = vec3_scale(step->rate, share);
+    step->rate = corrected_rate(attitude, step->gyro);
     step->has_accel = attitude->accel_s > 0;
     if (step->has_accel) {
-        share = 1 / attitude->accel_s;
-        step->accel = vec3_scale(step->accel, share);
+        struct vec3 mean = vec3_scale(step->level_accel, 1 / attitude->accel_s);
+
+        step->accel = mat3_apply_transposed(&step->rotation, mean);
         step->level_accel =
-            vec3_add_scaled(vec3_scale(step->level_accel, share),
-                            mat3_apply(&step->rotation, attitude->errors.accel_bias), -1);
+            vec3_sub(mean, mat3_apply(&step->rotation, attitude->errors.accel_bias));
     }
     step->has_mag = attitude->mag_s > 0;
     if (step->has_mag) {
-        share = 1 / attitude->mag_s;
-        step->mag = vec3_scale(step->mag, share);
-        step->level_mag = vec3_scale(step->level_mag, share);
-        step->mag_rotation = mat3_scale(&step->mag_rotation, share);
+        step->level_mag = vec3_scale(step->level_mag, 1 / attitude->mag_s);
+        step->mag_rotation = mat3_scale(&step->mag_rotation, 1 / attitude->mag_s);
+        step->mag = mat3_apply_transposed(&step->mag_rotation, step->level_mag);
     }
 
     /* Within a run of bad samples the errors add up as angles, not as variances. */
     step->unseen_variance = squared(attitude->unseen_rad) - squared(attitude->counted_unseen_rad);
-    if (step->unseen_variance == 0 || attitude->unseen_rad > PI_F)
+    if (step->unseen_variance == 0)
         attitude->unseen_rad = 0;
     attitude->counted_unseen_rad = attitude->unseen_rad;
 }
@@ -168,8 +188,29 @@ static void watch_inputs(struct attitude *attitude, const struct motion_step *st
     attitude->mag_silence_s = step->has_mag ? 0 : attitude->mag_silence_s + dt;
     if (attitude->doubt_s > 0)
         attitude->doubt_s -= dt;
-    if (step->has_accel && vec3_norm2(step->accel) < squared(FREE_FALL_M_S2))
-        attitude->doubt_s = DOUBT_S;
+    if (step->has_accel && vec3_norm2(step->level_accel) < squared(FREE_FALL_M_S2))
+        distrust(attitude);
+}
+
+static void grade(struct attitude *attitude)
+{
+    float variance = tilt_filter_variance(&attitude->tilt);
+    enum algo_accuracy tilt = ALGO_HIGH, heading;
+
+    if (attitude->doubt_s > 0 || attitude->accel_silence_s > MAX_SILENCE_S)
+        tilt = ALGO_UNRELIABLE;
+    else if (variance > squared(DEGREES(5)))
+        tilt = ALGO_LOW;
+    else if (variance > squared(DEGREES(2)))
+        tilt = ALGO_MEDIUM;
+
+    attitude->heading_accuracy_rad = heading_filter_accuracy(&attitude->north);
+    heading = heading_grade(attitude->heading_accuracy_rad);
+    if (heading > ALGO_LOW &&
+        (attitude->mag_silence_s > MAX_SILENCE_S || heading_filter_is_disturbed(&attitude->north)))
+        heading = ALGO_LOW;
+    attitude->tilt_grade = tilt;
+    attitude->heading_grade = tilt < heading ? tilt : heading;
 }
 
 static void correct_heading(struct attitude *attitude, const struct motion_step *step,
@@ -197,6 +238,10 @@ __attribute__((noinline)) static void end_step(struct attitude *attitude)
 
     close_step(attitude, step);
     watch_inputs(attitude, step);
+    if (attitude->unseen_rad > MAX_UNSEEN_RAD) {
+        attitude_lose_track(attitude);
+        return;
+    }
     is_on_track = tilt_filter_update(&attitude->tilt, step, &correction);
     attitude->level = quat_unit(quat_multiply(correction, attitude->level));
     if (gyro_cal_update(&attitude->gyro_cal, step, &rest))
@@ -207,12 +252,12 @@ __attribute__((noinline)) static void end_step(struct attitude *attitude)
         heading_filter_lose_track(&attitude->north);
     else if (step->has_mag || attitude->north.has_field)
         correct_heading(attitude, step, vec3_sub(attitude->errors.gyro_bias, old_bias));
-    attitude->heading_accuracy_rad = heading_filter_accuracy(&attitude->north);
+    grade(attitude);
     begin_step(attitude);
 }
 
 /* A first attitude from single samples, as near to the last one as they allow. */
-static void find_level(struct attitude *attitude)
+__attribute__((noinline)) static void find_level(struct attitude *attitude)
 {
     struct vec3 accel, mag;
 
@@ -221,11 +266,9 @@ static void find_level(struct attitude *attitude)
         return;
     attitude->level = quat_unit(
         quat_multiply(quat_levelling(quat_rotate(attitude->level, accel)), attitude->level));
-    attitude->rotation = quat_to_matrix(attitude->level);
     attitude->is_level = true;
     if (take_pending(attitude, &attitude->mag, 0, &mag)) {
-        mag =
-            mat3_apply(&attitude->rotation, vec3_sub(mag, heading_filter_offset(&attitude->north)));
+        mag = quat_rotate(attitude->level, vec3_sub(mag, heading_filter_offset(&attitude->north)));
         attitude->heading = quat_from_turn((struct vec3){.z = atan2f(mag.x, mag.y)});
     }
 }
@@ -233,9 +276,10 @@ static void find_level(struct attitude *attitude)
 static void doubt_rotation(struct attitude *attitude, float angle_rad)
 {
     attitude->unseen_rad += angle_rad;
-    attitude->doubt_s = DOUBT_S;
+    distrust(attitude);
 }
 
+/* The path of every sample, so it sums up only what close_step() cannot derive. */
 static inline void integrate(struct attitude *attitude, struct vec3 gyro, struct vec3 rate,
                              float dt)
 {
@@ -244,40 +288,36 @@ static inline void integrate(struct attitude *attitude, struct vec3 gyro, struct
     /* An axis that moves within the sample adds a rotation of its own (coning). */
     struct vec3 whole_turn =
         vec3_add_scaled(turn, vec3_cross(attitude->last_turn, turn), 1.0f / 12);
-    struct mat3 rotation, weighted;
+    struct mat3 weighted, *rotation_sum = &sums->rotation;
 
     attitude->last_turn = turn;
     attitude->level = quat_multiply(attitude->level, quat_from_turn(whole_turn));
-    attitude->rotation = rotation = quat_to_matrix(attitude->level);
-    weighted = mat3_scale(&rotation, dt);
+    weighted = quat_to_scaled_matrix(attitude->level, dt);
 
     attitude->gyro_count++;
     sums->duration_s += dt;
     sums->gyro = vec3_add_scaled(sums->gyro, gyro, dt);
-    sums->rate = vec3_add(sums->rate, turn);
-    mat3_accumulate(&sums->rotation, &weighted, 1);
     /* Like the rate, an acceleration is the mean of its period, so it is half a period old. */
     if (take_pending(attitude, &attitude->accel, dt / 2, &value)) {
         attitude->accel_s += dt;
-        sums->accel = vec3_add_scaled(sums->accel, value, dt);
         sums->level_accel = vec3_add(sums->level_accel, mat3_apply(&weighted, value));
     }
     if (take_pending(attitude, &attitude->mag, 0, &value)) {
         attitude->mag_s += dt;
-        sums->mag = vec3_add_scaled(sums->mag, value, dt);
         sums->level_mag = vec3_add(sums->level_mag, mat3_apply(&weighted, value));
-        mat3_accumulate(&sums->mag_rotation, &weighted, 1);
+        rotation_sum = &sums->mag_rotation;
     }
+    mat3_accumulate(rotation_sum, &weighted, 1);
 }
 
-void attitude_add_gyro(struct attitude *attitude, int64_t t_ns, struct vec3 gyro, float range)
+void attitude_add_gyro(struct attitude *attitude, int64_t t_ns, const float *values, float range)
 {
     float dt = seconds_between(attitude->t_ns, t_ns);
-    struct vec3 rate, mean_rate;
+    struct vec3 gyro = vec3_from(values), rate, mean_rate;
 
     if (!vec3_is_within(gyro, SATURATED_SHARE * (range > 0 ? range : USUAL_GYRO_RANGE))) {
         if (!vec3_is_within(gyro, MAX_RATE_RAD_S)) {
-            attitude->doubt_s = DOUBT_S;
+            distrust(attitude);
             return; /* the next good sample bridges the gap */
         }
         doubt_rotation(attitude, vec3_norm(gyro) * attitude->period_s);
@@ -292,8 +332,7 @@ void attitude_add_gyro(struct attitude *attitude, int64_t t_ns, struct vec3 gyro
     if (dt == 0)
         return;
 
-    mean_rate = rate =
-        mat3_apply(&attitude->errors.gyro_gain, vec3_sub(gyro, attitude->errors.gyro_bias));
+    mean_rate = rate = corrected_rate(attitude, gyro);
     if (dt < 0) {
         /* The clock was set back, or samples come a second time. */
         doubt_rotation(attitude, vec3_norm(rate) * fminf(-dt, MAX_GAP_S));
@@ -307,26 +346,4 @@ void attitude_add_gyro(struct attitude *attitude, int64_t t_ns, struct vec3 gyro
     integrate(attitude, gyro, mean_rate, dt);
     if (attitude->sums.duration_s >= STEP_S)
         end_step(attitude);
-}
-
-enum algo_accuracy attitude_tilt_accuracy(const struct attitude *attitude)
-{
-    float variance = tilt_filter_variance(&attitude->tilt);
-
-    if (!attitude->is_level || attitude->doubt_s > 0 || attitude->accel_silence_s > MAX_SILENCE_S)
-        return ALGO_UNRELIABLE;
-    if (variance > squared(DEGREES(5)))
-        return ALGO_LOW;
-    return variance > squared(DEGREES(2)) ? ALGO_MEDIUM : ALGO_HIGH;
-}
-
-enum algo_accuracy attitude_heading_accuracy(const struct attitude *attitude)
-{
-    enum algo_accuracy tilt = attitude_tilt_accuracy(attitude);
-    enum algo_accuracy heading = heading_grade(attitude->heading_accuracy_rad);
-
-    if (heading > ALGO_LOW &&
-        (attitude->mag_silence_s > MAX_SILENCE_S || heading_filter_is_disturbed(&attitude->north)))
-        heading = ALGO_LOW;
-    return tilt < heading ? tilt : heading;
 }

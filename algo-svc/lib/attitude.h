@@ -20,7 +20,6 @@ struct pending_samples {
 struct attitude {
     struct quat level;    /* from the device's axes to level ones */
     struct quat heading;  /* from level axes to east-north-up */
-    struct mat3 rotation; /* `level` again */
     struct inertial_errors errors;
     struct iron iron;
     struct vec3 rate, last_turn;
@@ -36,6 +35,7 @@ struct attitude {
     float doubt_s;                        /* how much longer a bad sample lowers the accuracy */
     float unseen_rad, counted_unseen_rad; /* in this run of bad samples; in its earlier steps */
     float heading_accuracy_rad;
+    enum algo_accuracy tilt_grade, heading_grade;
 
     struct tilt_filter tilt;
     struct heading_filter north;
@@ -56,20 +56,13 @@ void attitude_refine_iron(struct attitude *attitude, const struct iron *iron);
  * These two take effect with the gyroscope's next sample. A `range` of 0 is unknown. The field must
  * have passed mag_is_usable().
  */
-void attitude_add_accel(struct attitude *attitude, int64_t t_ns, struct vec3 accel, float range);
-void attitude_add_mag(struct attitude *attitude, int64_t t_ns, struct vec3 mag);
+void attitude_add_accel(struct attitude *attitude, int64_t t_ns, const float *values, float range);
+void attitude_add_mag(struct attitude *attitude, int64_t t_ns, const float *values);
 /* The rate is taken to be the mean since the sample before. */
-void attitude_add_gyro(struct attitude *attitude, int64_t t_ns, struct vec3 gyro, float range);
+void attitude_add_gyro(struct attitude *attitude, int64_t t_ns, const float *values, float range);
 
 /* From the device's axes to east-north-up. */
 static inline struct quat attitude_to_earth(const struct attitude *attitude)
 {
-    struct quat q = attitude->level;
-    float w = attitude->heading.w, z = attitude->heading.z;
-
-    return (struct quat){w * q.w - z * q.z, w * q.x - z * q.y, w * q.y + z * q.x,
-                         w * q.z + z * q.w};
+    return quat_yawed(attitude->level, attitude->heading.w, attitude->heading.z);
 }
-
-enum algo_accuracy attitude_tilt_accuracy(const struct attitude *attitude);
-enum algo_accuracy attitude_heading_accuracy(const struct attitude *attitude);

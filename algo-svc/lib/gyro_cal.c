@@ -12,7 +12,7 @@
 #define MAX_BIAS_RAD_S 0.35f          /* the widest tolerance in a data sheet, 20 °/s */
 #define RESOLUTION_RAD_S 0.0005f      /* slower turns are not told from rest */
 #define MIN_ERROR_RAD_S 0.0001f       /* bias instability */
-#define UNWITNESSED_BIAS_RAD_S 0.018f /* believed with no magnetometer: 1 °/s at first, */
+#define UNWITNESSED_BIAS_RAD_S 0.016f /* believed with no magnetometer: under 1 °/s at first, */
 #define UNWITNESSED_STEP_RAD_S 0.002f /* then this much change, */
 #define WARMING_RAD_S2 0.00001f       /* and more as time allows the temperature to change */
 #define MAX_WITNESS_ERROR_RAD_S 0.003f

@@ -35,16 +35,19 @@
 #define DISTURBED_UT 4.0f
 #define SAME_FIELD_UT 4.0f
 #define RIVAL_ADVANTAGE 6.0f
-#define MAX_RIVAL_MISFIT_UT 6.0f
+#define MAX_RIVAL_MISFIT_UT 10.0f
 #define GROSS_OFFSET_UT 12.0f
 #define MIN_TURNED 0.01f     /* about ±7° about one axis */
+#define PROVING_TURNED 0.05f
 #define STILL_PATIENCE 0.2f  /* a second without turning counts this much */
 #define TRUST_WEIGHT 3.0f    /* a second of agreement outweighs this many against, */
 #define MAX_TRUST_S 30.0f    /* up to this many in all */
 #define FAMILIAR_WEIGHT 3.0f /* for a field with the strength and dip of one seen before */
 
 #define MIN_NORTH_UT 2.0f
-#define UNSEEN_FIELD_UT 0.6f /* indoors the field points a little off north; no filter sees that */
+#define UNSEEN_FIELD_UT                                                                            \
+    0.6f /* indoors the field points a little off north; no filter sees that                       \
+          */
 #define ACCURACY_SIGMAS 2.0f
 
 enum {
@@ -119,6 +122,7 @@ static void adopt_field(struct heading_filter *filter, struct vec3 field)
     kalman_reset(&filter->kalman, UP, field.z, squared(FIELD_UT));
     turn_to(filter, atan2f(field.x, field.y));
     filter->has_field = true;
+    filter->held_in_turn = false;
     filter->disturbance_ut2 = filter->trusted_s = filter->rival_s = 0;
 }
 
@@ -193,14 +197,16 @@ static void judge_window(struct heading_filter *filter)
     float misfit_ut2 = filter->window_misfit_ut2 / duration_s;
     bool turned = fit.turned > MIN_TURNED;
     float evidence_s = turned ? duration_s : duration_s * STILL_PATIENCE;
-    struct vec3 field = quat_rotate(
-        quat_from_turn((struct vec3){.z = filter->kalman.state[HEADING]}), fit.field);
+    struct vec3 field =
+        quat_rotate(quat_from_turn((struct vec3){.z = filter->kalman.state[HEADING]}), fit.field);
 
     if (misfit_ut2 < squared(DISTURBED_UT)) {
         filter->trusted_s = fminf(filter->trusted_s + evidence_s, MAX_TRUST_S);
         filter->rival_s = 0;
+        filter->held_in_turn |= fit.turned > PROVING_TURNED;
         remember_agreement(filter, &filter->window);
-    } else if (misfit_ut2 < RIVAL_ADVANTAGE * fit.misfit_ut2 || fit.misfit_ut2 > squared(MAX_RIVAL_MISFIT_UT)) {
+    } else if (misfit_ut2 < RIVAL_ADVANTAGE * fit.misfit_ut2 ||
+               fit.misfit_ut2 > squared(MAX_RIVAL_MISFIT_UT)) {
         filter->rival_s = fmaxf(0, filter->rival_s - duration_s);
     } else if (turned &&
                vec3_norm2(vec3_sub(field, modelled_field(filter))) < squared(SAME_FIELD_UT)) {
@@ -212,7 +218,8 @@ static void judge_window(struct heading_filter *filter)
     }
 }
 
-static void predict(struct kalman *kalman, const struct motion_step *step, const struct level_doubts *doubts)
+static void predict(struct kalman *kalman, const struct motion_step *step,
+                    const struct level_doubts *doubts)
 {
     float dt = step->duration_s, drift_variance = kalman_variance(kalman, DRIFT);
     float noise = squared(HEADING_NOISE_RAD) + squared(TURN_NOISE) * vec3_norm2(step->rate);
@@ -271,7 +278,8 @@ static void follow_disturbance(struct heading_filter *filter, const struct compo
     for (int i = 0; i < 3; i++) {
         float error_ut2 = squared(parts[i].error_ut), excess_ut2;
 
-        excess_ut2 = error_ut2 - squared(EXPECTED_SIGMAS) * kalman_sum_variance(&filter->kalman, sum_of(&parts[i]));
+        excess_ut2 = error_ut2 - squared(EXPECTED_SIGMAS) *
+                                     kalman_sum_variance(&filter->kalman, sum_of(&parts[i]));
         if (excess_ut2 > 0)
             now_ut2 += i == 0 ? EAST_WEIGHT * excess_ut2 : excess_ut2;
         filter->window_misfit_ut2 += error_ut2 * dt;
@@ -331,7 +339,8 @@ static void correct(struct heading_filter *filter, const struct motion_step *ste
     measure(kalman, parts, variance * CORRELATION_S / step->duration_s);
 }
 
-void heading_filter_update(struct heading_filter *filter, const struct motion_step *step, const struct level_doubts *doubts)
+void heading_filter_update(struct heading_filter *filter, const struct motion_step *step,
+                           const struct level_doubts *doubts)
 {
     struct kalman *kalman = &filter->kalman;
 
@@ -370,12 +379,18 @@ float heading_filter_angle(const struct heading_filter *filter)
 
 float heading_filter_accuracy(const struct heading_filter *filter)
 {
-    float north_ut = filter->kalman.state[NORTH], strength2 = vec3_norm2(modelled_field(filter));
+    const struct kalman *kalman = &filter->kalman;
+    float north_ut = kalman->state[NORTH], strength2 = vec3_norm2(modelled_field(filter));
+    float variance;
 
-    if (north_ut < MIN_NORTH_UT || strength2 < squared(MIN_FIELD_UT) || strength2 > squared(MAX_FIELD_UT))
+    if (north_ut < MIN_NORTH_UT || strength2 < squared(MIN_FIELD_UT) ||
+        strength2 > squared(MAX_FIELD_UT))
         return PI_F;
-    return fminf(PI_F, ACCURACY_SIGMAS * sqrtf(kalman_variance(&filter->kalman, HEADING) +
-                                               squared(UNSEEN_FIELD_UT / north_ut)));
+    variance = kalman_variance(kalman, HEADING) + squared(UNSEEN_FIELD_UT / north_ut);
+    /* Until the model has held through a turn, the "disturbance" may be its own mistake. */
+    if (!filter->held_in_turn)
+        variance += filter->disturbance_ut2 / squared(north_ut);
+    return fminf(PI_F, ACCURACY_SIGMAS * sqrtf(variance));
 }
 
 bool heading_filter_is_disturbed(const struct heading_filter *filter)

@@ -10,7 +10,7 @@
 
 struct heading_filter {
     struct kalman kalman;
-    bool has_field;
+    bool has_field, held_in_turn;
     float disturbance_ut2; /* the recent mean square of what the model does not explain */
     float trusted_s;       /* how long the field has been seen, in motion, to be as modelled */
     float rival_s;         /* how long it has been steadily something else */
@@ -30,7 +30,8 @@ struct level_doubts {
 void heading_filter_init(struct heading_filter *filter);
 /* Forgets the heading and keeps the rest. For when the rotation was not followed. */
 void heading_filter_lose_track(struct heading_filter *filter);
-void heading_filter_update(struct heading_filter *filter, const struct motion_step *step, const struct level_doubts *doubts);
+void heading_filter_update(struct heading_filter *filter, const struct motion_step *step,
+                           const struct level_doubts *doubts);
 /* The gyroscope's bias about the vertical was just set right, to within this variance. */
 void heading_filter_stop_drift(struct heading_filter *filter, float variance);
 

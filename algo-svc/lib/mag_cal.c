@@ -5,9 +5,6 @@
 #include "algo-svc/lib/compass.h"
 #include "algo-svc/lib/ellipsoid.h"
 
-/* A point is the mean of a moment's samples, and one is taken ten times a second. */
-#define AVERAGING_S 0.025f
-#define POINT_PERIOD_S 0.1f
 #define POINT_SPACING_UT 7.0f
 #define POINT_LIFE_S 180.0f
 
@@ -27,6 +24,8 @@
 #define SOFT_IRON_GAIN 0.7f /* five more unknowns must leave at most this much of the misfit */
 #define WORTHWHILE_GAIN 0.85f
 #define WORTHWHILE_UT 0.05f
+#define SMALL_CHANGE_UT 1.0f
+#define CONFIRMING_UT 2.0f
 
 struct candidate {
     struct iron iron;
@@ -152,6 +151,21 @@ static void try_soft_iron(const struct mag_cal *cal, struct candidate *best)
         *best = candidate;
 }
 
+/* A field that changes slowly can fake one good fit, but hardly the same one twice. */
+static bool is_confirmed(struct mag_cal *cal, struct vec3 bias)
+{
+    bool was_sure = cal->accuracy >= ALGO_MEDIUM;
+    bool agrees =
+        vec3_norm(vec3_sub(bias, cal->iron.bias)) < SMALL_CHANGE_UT ||
+        (cal->has_proposal && vec3_norm(vec3_sub(bias, cal->proposed_bias)) < CONFIRMING_UT);
+
+    cal->has_proposal = !agrees;
+    cal->proposed_bias = bias;
+    if (!agrees)
+        remove_points(cal, 0, was_sure ? cal->count : cal->count / 2);
+    return agrees;
+}
+
 static bool refit(struct mag_cal *cal)
 {
     enum algo_accuracy before = cal->accuracy, accuracy;
@@ -181,12 +195,14 @@ static bool refit(struct mag_cal *cal)
         cal->accuracy = accuracy > before ? accuracy : before;
         return cal->accuracy != before;
     }
+    if (!is_confirmed(cal, best.iron.bias))
+        return false;
     cal->iron = best.iron;
     cal->accuracy = accuracy;
     return true;
 }
 
-__attribute__((noinline)) static bool take_point(struct mag_cal *cal, int64_t t_ns, struct vec3 up)
+static bool take_point(struct mag_cal *cal, int64_t t_ns, struct vec3 up)
 {
     add_point(cal, t_ns, vec3_scale(cal->sum, 1 / cal->sum_count), up);
     cal->sum = (struct vec3){0};
@@ -202,17 +218,18 @@ __attribute__((noinline)) static bool take_point(struct mag_cal *cal, int64_t t_
     return refit(cal);
 }
 
-bool mag_cal_update(struct mag_cal *cal, int64_t t_ns, struct vec3 mag, const struct vec3 *up)
+bool mag_cal_update(struct mag_cal *cal, int64_t t_ns, struct vec3 mag, struct vec3 up)
 {
     float elapsed_s = fabsf(seconds_between(cal->sum_start_ns, t_ns));
 
-    if (elapsed_s < POINT_PERIOD_S - AVERAGING_S)
+    if (!mag_cal_wants_sample(cal, t_ns))
         return false;
-    if (elapsed_s > 2 * POINT_PERIOD_S) { /* a mean across a gap would lie inside the sphere */
+    if (elapsed_s >
+        2 * MAG_CAL_POINT_PERIOD_S) { /* a mean across a gap would lie inside the sphere */
         cal->sum = (struct vec3){0};
         cal->sum_count = 0;
     }
     cal->sum = vec3_add(cal->sum, mag);
     cal->sum_count++;
-    return elapsed_s >= POINT_PERIOD_S && take_point(cal, t_ns, *up);
+    return elapsed_s >= MAG_CAL_POINT_PERIOD_S && take_point(cal, t_ns, up);
 }

@@ -13,7 +13,7 @@ struct motion_step {
     float duration_s;
     struct mat3 rotation;    /* from the device's axes to level ones */
     struct vec3 gyro, rate;  /* as measured, and corrected */
-    struct vec3 accel;       /* as measured */
+    struct vec3 accel;       /* as measured; this and `mag` are exact only at rest */
     struct vec3 level_accel; /* corrected */
     struct vec3 mag;         /* with the learned calibration */
     struct vec3 level_mag;

@@ -19,6 +19,12 @@ static inline struct quat quat_multiply(struct quat a, struct quat b)
                          a.w * b.z + a.x * b.y - a.y * b.x + a.z * b.w};
 }
 
+/* `q`, followed by the rotation (w, 0, 0, z) about the vertical. */
+static inline struct quat quat_yawed(struct quat q, float w, float z)
+{
+    return (struct quat){w * q.w - z * q.z, w * q.x - z * q.y, w * q.y + z * q.x, w * q.z + z * q.w};
+}
+
 static inline struct quat quat_unit(struct quat q)
 {
     float factor = 1 / sqrtf(q.w * q.w + q.x * q.x + q.y * q.y + q.z * q.z);
@@ -52,15 +58,20 @@ static inline struct quat quat_levelling(struct vec3 up)
     return quat_unit((struct quat){1 + up.z, up.y, -up.x, 0});
 }
 
-static inline struct mat3 quat_to_matrix(struct quat q)
+static inline struct mat3 quat_to_scaled_matrix(struct quat q, float scale)
 {
-    float x2 = q.x + q.x, y2 = q.y + q.y, z2 = q.z + q.z;
+    float x2 = 2 * scale * q.x, y2 = 2 * scale * q.y, z2 = 2 * scale * q.z;
     float xx = q.x * x2, yy = q.y * y2, zz = q.z * z2, xy = q.x * y2, xz = q.x * z2, yz = q.y * z2;
     float wx = q.w * x2, wy = q.w * y2, wz = q.w * z2;
 
-    return (struct mat3){{1 - yy - zz, xy - wz, xz + wy},
-                         {xy + wz, 1 - xx - zz, yz - wx},
-                         {xz - wy, yz + wx, 1 - xx - yy}};
+    return (struct mat3){{scale - yy - zz, xy - wz, xz + wy},
+                         {xy + wz, scale - xx - zz, yz - wx},
+                         {xz - wy, yz + wx, scale - xx - yy}};
+}
+
+static inline struct mat3 quat_to_matrix(struct quat q)
+{
+    return quat_to_scaled_matrix(q, 1);
 }
 
 static inline struct vec3 quat_rotate(struct quat q, struct vec3 v)

@@ -46,13 +46,18 @@ static float gain_variance(int element)
     return squared(element % 4 == 0 ? GYRO_SCALE : GYRO_SKEW);
 }
 
+static void forget_gains(struct kalman *kalman)
+{
+    for (int i = 0; i < 3; i++)
+        kalman_reset(kalman, ACCEL_BIAS + i, 0, squared(ACCEL_BIAS_M_S2));
+    for (int i = 0; i < 9; i++)
+        kalman_reset(kalman, GYRO_GAIN + i, 0, gain_variance(i));
+}
+
 void tilt_filter_init(struct tilt_filter *filter)
 {
     *filter = (struct tilt_filter){.kalman.count = STATE_COUNT};
-    for (int i = 0; i < 3; i++)
-        kalman_reset(&filter->kalman, ACCEL_BIAS + i, 0, squared(ACCEL_BIAS_M_S2));
-    for (int i = 0; i < 9; i++)
-        kalman_reset(&filter->kalman, GYRO_GAIN + i, 0, gain_variance(i));
+    forget_gains(&filter->kalman);
     tilt_filter_set_gyro_bias(filter, NULL);
     tilt_filter_lose_track(filter);
 }
@@ -186,6 +191,11 @@ bool tilt_filter_update(struct tilt_filter *filter, const struct motion_step *st
     if (has_lost_gravity(filter, step)) {
         *correction = quat_levelling(filter->mean_accel[0]);
         tilt_filter_lose_track(filter);
+        /* On the way here, they were bent to explain what they had not caused. */
+        forget_gains(kalman);
+        for (int i = 0; i < 3; i++)
+            kalman_reset(kalman, GYRO_BIAS + i, kalman->state[GYRO_BIAS + i],
+                         squared(GYRO_BIAS_RAD_S));
         return false;
     }
     predict_speed(kalman, 0, step);
@@ -221,5 +231,7 @@ float tilt_filter_variance(const struct tilt_filter *filter)
 
 float tilt_filter_gyro_bias_variance(const struct tilt_filter *filter, struct vec3 axis)
 {
-    return kalman_sum_variance(&filter->kalman, KALMAN_SUM({GYRO_BIAS, axis.x}, {GYRO_BIAS + 1, axis.y}, {GYRO_BIAS + 2, axis.z}));
+    return kalman_sum_variance(
+        &filter->kalman,
+        KALMAN_SUM({GYRO_BIAS, axis.x}, {GYRO_BIAS + 1, axis.y}, {GYRO_BIAS + 2, axis.z}));
 }

@@ -25,7 +25,7 @@ struct inputs *inputs_new(struct consumer *consumer, const struct inputs_ops *op
 void inputs_free(struct inputs *inputs);
 
 /* Opens, changes or closes the feed. It does nothing if nothing has changed. */
-void inputs_wish(struct inputs *inputs, enum algo_input input, const struct input_wish *wish);
+void inputs_wish(struct inputs *inputs, enum algo_input kind, const struct input_wish *wish);
 /* One at a time. The callback never runs from within. */
 void inputs_flush(struct inputs *inputs);
 /*

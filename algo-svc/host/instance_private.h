@@ -71,7 +71,7 @@ void run_start(struct instance *instance);
 void run_stop(struct instance *instance);
 /* Publishes again the events that the last process published. */
 void run_republish(struct instance *instance);
-void run_sample(void *context, const struct merged_sample *sample);
+void run_sample(void *context, const struct merged_sample *next);
 void run_finish(struct instance *instance);
 void run_calibrate(struct instance *instance, enum algo_input input);
 /* Before anything published can be sent. */

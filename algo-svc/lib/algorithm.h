@@ -1,6 +1,6 @@
 /*
- * What an algorithm is: a table, and functions over a block of plain data. It does no I/O, allocates
- * nothing and reads no clock, so it runs alike in a service and over a recording.
+ * What an algorithm is: a table, and functions over a block of plain data. It does no I/O,
+ * allocates nothing and reads no clock, so it runs alike in a service and over a recording.
  */
 #pragma once
 
@@ -75,7 +75,8 @@ static inline void algo_emit(const struct algo_sink *sink, unsigned output, int6
     sink->emit(sink->context, output, t_ns, values, accuracy);
 }
 
-/* Has the calibration stored as the input's .dyn_cal. Call it freely: the host spaces the writes. */
+/* Has the calibration stored as the input's .dyn_cal. Call it freely: the host spaces the writes.
+ */
 static inline void algo_learned(const struct algo_sink *sink, enum algo_input input,
                                 const struct algo_calibration *learned)
 {

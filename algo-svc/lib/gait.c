@@ -5,25 +5,44 @@
 #include <sys/param.h>
 
 #define SEARCH_EVERY_FRAMES 5
-#define IDLE_FRAMES 75
+#define SEARCH_BEHIND_STEPS 1.25F
+#define IDLE_FRAMES (3 * GAIT_RATE_HZ)
 #define IDLE_BOUNCE 0.05F
-#define LOOK_AHEAD_STEPS 1.5F
-#define SEARCH_AHEAD_STEPS 0.75F
+
+/*
+ * A step speaks for walking by as much as its likeness to the next stride exceeds these. Handling
+ * reaches the first by chance. Less is asked to stay in a bout, and to add to its beginning.
+ */
 #define CHANCE_LIKENESS 0.55F
 #define KEEP_LIKENESS 0.4F
-#define WEAK_SHARE 0.25F
-#define MAX_WEAK_STEPS 2.0F
-#define MAX_DOUBT 2.0F
-#define TRUSTED_DOUBT 0.3F
-#define MAX_SHIFT_STEPS 0.25F
-#define PERIOD_GAIN 0.4F
-#define AMPLITUDE_GAIN 0.25F
 #define BACK_LIKENESS 0.3F
+/* Steps are held back above the first sum of doubt, and dropped above the second. */
+#define TRUSTED_DOUBT 0.3F
+#define MAX_DOUBT 2.0F
+/* So few doubtful steps between two bouts are a turn or a door, and count. */
+#define BRIDGE_STEPS 4
+
+/* Waving is regular too, but it swings the device far more than it bounces it. */
 #define MIN_BOUNCE_SHARE 0.2F
+/* Stairs are irregular, but little else bounces this hard and this straight up and down. */
 #define VIGOUR_BONUS 0.25F
 #define FULL_VIGOUR 3.0F
-#define FULL_SHARE 0.5F
-#define BRIDGE_STEPS 4.0F
+#define FULL_BOUNCE_SHARE 0.5F
+
+/* A beat below this share of the others is no step, and two of them end a bout. */
+#define WEAK_SHARE 0.25F
+#define MAX_WEAK_STEPS 2
+
+/* How fast the rhythm may change from one step to the next. */
+#define MAX_SHIFT_STEPS 0.25F
+#define MAX_PERIOD_SURPRISE 0.2F
+#define PERIOD_GAIN 0.4F
+#define AMPLITUDE_GAIN 0.25F
+
+static double within(double value, double limit)
+{
+    return fmax(-limit, fmin(value, limit));
+}
 
 static bool is_weak(const struct gait *gait, const struct gait_limits *limits, double place)
 {
@@ -36,9 +55,8 @@ static bool is_weak(const struct gait *gait, const struct gait_limits *limits, d
 static struct gait_beat beat_near(const struct gait *gait, double expected)
 {
     struct gait_beat beat = gait_trace_beat(&gait->trace, expected, gait->period);
-    double limit = MAX_SHIFT_STEPS * gait->period;
 
-    beat.place = expected + fmax(-limit, fmin(beat.place - expected, limit));
+    beat.place = expected + within(beat.place - expected, MAX_SHIFT_STEPS * gait->period);
     return beat;
 }
 
@@ -58,10 +76,11 @@ static float evidence_of(const struct gait *gait, const struct gait_limits *limi
         return -CHANCE_LIKENESS;
     return likeness +
            VIGOUR_BONUS * fminf(beat.amplitude / FULL_VIGOUR, 1) *
-               fminf(beat.amplitude / sway / FULL_SHARE, 1) -
+               fminf(beat.amplitude / sway / FULL_BOUNCE_SHARE, 1) -
            CHANCE_LIKENESS;
 }
 
+/* Goes back beat by beat from the newest, and starts a bout if those beats prove one. */
 static void search(struct gait *gait, const struct gait_limits *limits)
 {
     const struct gait_trace *trace = &gait->trace;
@@ -73,8 +92,7 @@ static void search(struct gait *gait, const struct gait_limits *limits)
     if (M_SQRT2 * gait_trace_bounce(trace, newest - GAIT_RATE_HZ, newest) < limits->min_amplitude ||
         (gait->period = gait_trace_step_period(trace, 0)) == 0)
         return;
-    beat =
-        gait_trace_beat(trace, newest - (SEARCH_AHEAD_STEPS + 0.5F) * gait->period, gait->period);
+    beat = gait_trace_beat(trace, newest - SEARCH_BEHIND_STEPS * gait->period, gait->period);
     gait->amplitude = beat.amplitude;
     earliest = fmax(gait->last_step + gait->period / 2, (double)gait_trace_oldest(trace));
     while (beat.place > earliest && count < GAIT_MAX_STEPS && weak_count < MAX_WEAK_STEPS) {
@@ -95,7 +113,6 @@ static void search(struct gait *gait, const struct gait_limits *limits)
     }
     if (best_evidence < limits->evidence || bout_count == 0)
         return;
-    /* It goes on from the last bout, through a turn or a door. */
     if (beat.place <= earliest && gait->last_step > 0 && count - bout_count <= BRIDGE_STEPS)
         bout_count = count;
     while (bout_count > 0)
@@ -128,8 +145,8 @@ static void follow(struct gait *gait, const struct gait_limits *limits)
         }
     }
     if (period > 0)
-        gait->period += PERIOD_GAIN * fmaxf(-0.2F * gait->period,
-                                            fminf(period - gait->period, 0.2F * gait->period));
+        gait->period +=
+            PERIOD_GAIN * (float)within(period - gait->period, MAX_PERIOD_SURPRISE * gait->period);
     if (gait->doubt > MAX_DOUBT || gait->weak_count >= MAX_WEAK_STEPS ||
         gait->step_count == GAIT_MAX_STEPS) {
         gait->walking = false;
@@ -158,7 +175,7 @@ unsigned gait_update(struct gait *gait, const struct gait_limits *limits, const 
         gait->last_step = -GAIT_RATE_HZ;
     }
     gait_trace_add(&gait->trace, frame);
-    if (next_beat_is_due(gait, LOOK_AHEAD_STEPS))
+    if (next_beat_is_due(gait, GAIT_BEAT_REACH_STEPS))
         follow(gait, limits);
     else if (!gait->walking && gait->trace.count % SEARCH_EVERY_FRAMES == 0)
         search(gait, limits);

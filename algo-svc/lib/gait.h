@@ -7,7 +7,8 @@
 #include "algo-svc/lib/gait_trace.h"
 
 #define GAIT_MAX_STEPS 48
-#define GAIT_MIN_AMPLITUDE 0.4F
+/* Defaults: a quarter of a gentle walk with the device in the hand, and five or six good steps. */
+#define GAIT_MIN_AMPLITUDE 0.3F
 #define GAIT_EVIDENCE 2.0F
 
 struct gait_limits {

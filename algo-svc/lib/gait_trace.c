@@ -10,20 +10,26 @@
 /* From a sprint of 250 steps a minute to a stroll of 63. */
 #define MIN_STRIDE_FRAMES 12
 #define MAX_STRIDE_FRAMES 48
+/* The cadence is judged on the last two or three seconds. */
 #define MATCH_FRAMES 50
-#define SPECTRUM_FRAMES 75
 #define MIN_MATCH_FRAMES 20
-
-/* Nobody walks faster than this; a run leaves the ground, and so bounces at least that hard. */
+#define SPECTRUM_FRAMES 75
+/* Nobody walks faster, even downstairs; a run leaves the ground, and so bounces at least that hard.
+ */
 #define FASTEST_WALK_HZ 3.0F
 #define LEAST_RUN_AMPLITUDE 3.0F
+/*
+ * A body rises this far above its mean height in a step. Much more, and the wave is an arm's
+ * swing, at half the cadence; much less, and it is an overtone of the heel strike.
+ */
+#define MIN_RISE_M 0.01F
+#define MAX_RISE_M 0.025F
 #define EXPECTED_WITHIN 0.15F
 #define EXPECTED_BONUS 1.5F
-#define MAX_RISE_M 0.022F
-#define LOW_WEIGHT 0.25F
-#define BEAT_REACH_STEPS 1.5F
-#define LIKENESS_REACH_STEPS 0.75F
+/* One stride's length differs from the next by up to this share. */
 #define STRIDE_SPREAD 0.1F
+#define LIKENESS_REACH_STEPS 0.75F
+/* The weight of the bounce in a match. The rest goes to the axes, which a turn upsets. */
 #define BOUNCE_SHARE 0.6F
 
 static const float *frame_at(const struct gait_trace *trace, int64_t place)
@@ -161,19 +167,24 @@ static struct gait_beat fit_sine(const struct gait_trace *trace, double place, f
 
 struct gait_beat gait_trace_beat(const struct gait_trace *trace, double place, float period)
 {
-    return fit_sine(trace, place, period, BEAT_REACH_STEPS * period);
+    return fit_sine(trace, place, period, GAIT_BEAT_REACH_STEPS * period);
 }
 
+/* How strongly the bounce speaks for steps of that period. */
 static float merit_of(const struct gait_trace *trace, float period, float expected)
 {
     float reach = (float)MIN(trace->count, SPECTRUM_FRAMES) / 2, rate_hz = GAIT_RATE_HZ / period;
     float amplitude = fit_sine(trace, (double)trace->count - reach, period, reach).amplitude;
-    float plausible = MAX_RISE_M * (TURN * rate_hz) * (TURN * rate_hz);
-    float merit = (amplitude > plausible ? plausible * plausible / amplitude : amplitude) *
-                  powf(rate_hz, -LOW_WEIGHT);
+    float most = MAX_RISE_M * (TURN * rate_hz) * (TURN * rate_hz);
+    float least = MIN_RISE_M * (TURN * rate_hz) * (TURN * rate_hz);
+    float merit = amplitude;
 
     if (rate_hz > FASTEST_WALK_HZ && amplitude < LEAST_RUN_AMPLITUDE)
         return 0;
+    if (amplitude > most)
+        merit = most * most / amplitude;
+    else if (amplitude < least)
+        merit = amplitude * amplitude / least;
     return fabsf(period - expected) < EXPECTED_WITHIN * expected ? EXPECTED_BONUS * merit : merit;
 }
 

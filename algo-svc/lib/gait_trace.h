@@ -9,6 +9,8 @@
 #define GAIT_RATE_HZ 25
 #define GAIT_FRAME_NS (INT64_C(1000000000) / GAIT_RATE_HZ)
 #define GAIT_TRACE_FRAMES 256
+/* A beat is placed by this much of the trace on either side. */
+#define GAIT_BEAT_REACH_STEPS 1.5F
 
 struct gait_trace {
     /* x, y, z and the length, which is the vertical bounce however the device is held. */

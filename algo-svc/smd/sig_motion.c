@@ -6,7 +6,8 @@
 #include "algo-svc/lib/stillness.h"
 #include "bus/base/util.h"
 
-/* Fewer strides than the pedometer asks for: handling that passes for three of them is rare. */
+/* Fewer steps than the pedometer asks for, but firmer ones: a jiggling knee must not pass. */
+#define MIN_STEP_AMPLITUDE 0.45F
 #define BOUT_EVIDENCE 1.6F
 #define LOOK_EVERY_FRAMES 5
 #define LOOK_PERIOD_S ((float)LOOK_EVERY_FRAMES / GAIT_RATE_HZ)
@@ -83,7 +84,7 @@ static bool has_bounced_enough(struct sig_motion *motion, const float *settings)
 static void update(void *state, const struct algo_setup *setup, const struct algo_sample *sample,
                    const struct algo_sink *sink)
 {
-    static const struct gait_limits limits = {GAIT_MIN_AMPLITUDE, BOUT_EVIDENCE};
+    static const struct gait_limits limits = {MIN_STEP_AMPLITUDE, BOUT_EVIDENCE};
     struct sig_motion *motion = state;
     struct frame frame;
 

@@ -113,6 +113,20 @@ static void describe_timing(struct sensor_t *out, const struct sensorhub_sensor 
     }
 }
 
+/* gyro_cal or mag_cal. They serve the default sensor, and need somewhere to keep what they learn.
+ */
+static const struct sensorhub_sensor *learner_of(const struct sensorhub_sensor_list *list,
+                                                 const struct sensorhub_sensor *sensor)
+{
+    char type[64];
+
+    snprintf(type, sizeof(type), "%s_cal", sensor->type);
+    for (size_t i = 0; i < list->count && sensor->is_default && *sensor->board_group; i++)
+        if (strcmp(list->sensors[i]->type, type) == 0)
+            return list->sensors[i];
+    return NULL;
+}
+
 static void add(struct kept_catalog *kept, const struct form *form,
                 const struct sensorhub_sensor *sensor, unsigned place, bool wakes)
 {
@@ -144,8 +158,8 @@ static void add(struct kept_catalog *kept, const struct form *form,
                               : 1;
     describe_timing(out, sensor);
     out->flags |= wakes ? SENSOR_FLAG_WAKE_UP : 0;
-    kept->catalog.entries[index] =
-        (struct catalog_entry){sensor->suid, form->payload, form->value_count};
+    kept->catalog.entries[index] = (struct catalog_entry){
+        sensor->suid, form->payload, form->value_count, learner_of(kept->list, sensor)};
 }
 
 /* Android takes the first of a type as its default. */

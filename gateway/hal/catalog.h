@@ -18,6 +18,7 @@ struct catalog_entry {
     struct sensorhub_suid suid;
     enum payload payload;
     size_t value_count;
+    const struct sensorhub_sensor *learner; /* of its calibration; may be NULL */
 };
 
 /* A sensor's handle is its index plus one. */

@@ -30,6 +30,7 @@ struct channel {
     int64_t period_ns, latency_ns;
     bool active;
     struct sensorhub_stream *stream; /* NULL while active if the sensor has gone */
+    struct sensorhub_stream *learner_stream;
     size_t unanswered_flushes;
     struct step_total step_total;
 };
@@ -66,12 +67,28 @@ static struct sensorhub_request request_of(const struct channel *channel)
     };
 }
 
+/* Android expects calibration to be learned in use, and the hub learns only while asked to. */
+static void keep_learning(struct device *device, struct channel *channel)
+{
+    struct sensorhub_request request = {.latency_ns = channel->latency_ns};
+    struct sensorhub_stream *previous = channel->learner_stream;
+
+    channel->learner_stream =
+        channel->stream && channel->entry->learner
+            ? sensorhub_subscribe(device->hub, channel->entry->learner->suid, &request, NULL)
+            : NULL;
+    sensorhub_stream_close(previous);
+}
+
 static int start_stream(struct device *device, struct channel *channel)
 {
     struct sensorhub_request request = request_of(channel);
 
     channel->stream = sensorhub_subscribe(device->hub, channel->entry->suid, &request, channel);
-    return channel->stream ? 0 : -errno;
+    if (!channel->stream)
+        return -errno;
+    keep_learning(device, channel);
+    return 0;
 }
 
 /* The framework counts its flushes, so each is completed whatever becomes of the stream. */
@@ -79,6 +96,7 @@ static void end_stream(struct device *device, struct channel *channel)
 {
     sensorhub_stream_close(channel->stream);
     channel->stream = NULL;
+    keep_learning(device, channel);
     for (; channel->unanswered_flushes; channel->unanswered_flushes--)
         mailbox_put_flush_completion(device->mailbox, channel->sensor->handle);
 }
@@ -135,9 +153,11 @@ static void receive(struct device *device, const struct sensorhub_event *event)
 {
     struct channel *channel = event->user_data;
 
-    if (event->kind == SENSORHUB_EVENT_SENSORS_CHANGED) {
+    if (event->kind == SENSORHUB_EVENT_SENSORS_CHANGED)
         restart_lost_streams(device);
-    } else if (event->kind == SENSORHUB_EVENT_SAMPLES) {
+    if (!channel)
+        return;
+    if (event->kind == SENSORHUB_EVENT_SAMPLES) {
         pass_on_samples(device, channel, event);
         if (mode_of(channel) == SENSOR_FLAG_ONE_SHOT_MODE) {
             channel->active = false;
@@ -197,7 +217,8 @@ static int activate(struct sensors_poll_device_1 *android, int handle, int enabl
     return result;
 }
 
-static int set_timing(struct channel *channel, int64_t period_ns, int64_t latency_ns)
+static int set_timing(struct device *device, struct channel *channel, int64_t period_ns,
+                      int64_t latency_ns)
 {
     struct channel wanted = *channel;
     struct sensorhub_request before = request_of(channel), after;
@@ -212,6 +233,8 @@ static int set_timing(struct channel *channel, int64_t period_ns, int64_t latenc
         sensorhub_stream_change(channel->stream, &after) < 0 && errno != EBADFD)
         return -errno;
     *channel = wanted;
+    if (after.latency_ns != before.latency_ns)
+        keep_learning(device, channel);
     return 0;
 }
 
@@ -225,7 +248,7 @@ static int batch(struct sensors_poll_device_1 *android, int handle, int flags, i
     (void)flags; /* obsolete since 1.3 */
     if (!channel)
         return -EINVAL;
-    result = set_timing(channel, period_ns, latency_ns);
+    result = set_timing(device, channel, period_ns, latency_ns);
     pthread_mutex_unlock(&device->lock);
     return result;
 }
@@ -238,7 +261,7 @@ static int set_delay(struct sensors_poll_device_1 *android, int handle, int64_t 
 
     if (!channel)
         return -EINVAL;
-    result = set_timing(channel, period_ns, channel->latency_ns);
+    result = set_timing(device, channel, period_ns, channel->latency_ns);
     pthread_mutex_unlock(&device->lock);
     return result;
 }

@@ -7,6 +7,7 @@
 
 #define MIN_DETERMINANT 1e-6 /* below it the hub would ignore the matrix */
 #define MAX_GROUP_BYTES 288
+#define MAX_NUMBER_BYTES 32
 
 struct calibration_write {
     const char *sensor_group;
@@ -14,21 +15,29 @@ struct calibration_write {
     size_t count;
     struct registry_entry entries[REGISTRY_MAX_ENTRIES];
     struct {
-        char group[MAX_GROUP_BYTES], value[32];
+        char group[MAX_GROUP_BYTES], value[MAX_NUMBER_BYTES];
     } texts[REGISTRY_MAX_ENTRIES];
 };
+
+/* Returns the place for its value. */
+static char *add_entry(struct calibration_write *write, const char *part, const char *name,
+                       const char *type)
+{
+    char *group = write->texts[write->count].group, *value = write->texts[write->count].value;
+
+    snprintf(group, MAX_GROUP_BYTES, "%s%s%s", write->sensor_group, write->subgroup, part);
+    write->entries[write->count++] = (struct registry_entry){group, name, value, type};
+    return value;
+}
 
 static void add_number(struct calibration_write *write, const char *part, const char *name,
                        double value)
 {
-    char *group = write->texts[write->count].group, *text = write->texts[write->count].value;
     long long nanos = llround(fabs(value) * 1e9);
 
-    snprintf(group, MAX_GROUP_BYTES, "%s%s%s", write->sensor_group, write->subgroup, part);
     /* Not %f: the client's locale may write a decimal comma. */
-    snprintf(text, sizeof(write->texts->value), "%s%lld.%09lld", value < 0 ? "-" : "",
-             nanos / 1000000000, nanos % 1000000000);
-    write->entries[write->count++] = (struct registry_entry){group, name, text, "flt"};
+    snprintf(add_entry(write, part, name, "flt"), MAX_NUMBER_BYTES, "%s%lld.%09lld",
+             value < 0 ? "-" : "", nanos / 1000000000, nanos % 1000000000);
 }
 
 static double determinant(const double m[9])
@@ -71,7 +80,8 @@ static bool add_three_axes(struct calibration_write *write,
     for (size_t i = 0; i < 9; i++)
         add_number(write, ".corr_mat", cells[i], matrix[i]);
     if (asked->usage == SNS_SMGR_CAL_DYNAMIC_V01 && asked->CalibrationAccuracy_valid)
-        add_number(write, "", "accuracy", asked->CalibrationAccuracy);
+        snprintf(add_entry(write, "", "accuracy", "int"), MAX_NUMBER_BYTES, "%d",
+                 asked->CalibrationAccuracy);
     return fabs(determinant(matrix)) >= MIN_DETERMINANT;
 }
 

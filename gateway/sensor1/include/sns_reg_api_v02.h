@@ -23,8 +23,8 @@
 
 /* The sizes of texts include their terminator. */
 #define SNS_REG_MAX_NAME_SIZE_V02 256
-#define SNS_REG_MAX_VALUE_SIZE_V02 4100
-#define SNS_REG_MAX_ITEMS_V02 12
+#define SNS_REG_MAX_VALUE_SIZE_V02 8193
+#define SNS_REG_MAX_ITEMS_V02 7
 #define SNS_REG_MAX_GROUP_BYTES_V02 256
 
 /* Named items: the registry as `sensorhub registry` shows it */

@@ -92,6 +92,7 @@ def exported(library):
 def test_libraries_export_only_their_api():
     calls = "init open close write writable alloc_msg_buf free_msg_buf".split()
     assert exported("libsensor1.so.1") == {f"sensor1_{call}" for call in calls}
+    assert exported("sensors.sensorhub.so") == {"HMI"}
     header = (BUILD / "include/sensorhub.h").read_text()
     assert "sensorhub_open" in exported("libsensorhub.so.1")
     assert [name for name in exported("libsensorhub.so.1") if f"{name}(" not in header] == []

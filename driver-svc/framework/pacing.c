@@ -194,14 +194,25 @@ static int64_t poll_period_ns(const struct device *device, unsigned channel)
     return track->period_ns;
 }
 
+/* Bursts are short at first, and whenever a long one could not be dated well. */
+static unsigned samples_to_await(const struct device *device, unsigned channel)
+{
+    const struct track *track = &device->tracks[channel];
+    double count = (double)MIN(device->burst_samples, track->sample_count / 4 + 1);
+    double doubt_per_sample_ns = track->timeline.drift_doubt * (double)track->period_ns;
+
+    if (!track->dated && !track->timeline.is_prompt && doubt_per_sample_ns > 0)
+        count = fmin(count, (2.0 * SURE_NS - track->timeline.doubt_ns) / doubt_per_sample_ns);
+    return (unsigned)fmax(count, 1);
+}
+
 /* When to read the channels that the chip's clock paces, if no interrupt comes first. */
 static int64_t clocked_read_ns(const struct device *device, bool got_samples)
 {
     unsigned leader = (unsigned)device->leader;
     const struct track *track = &device->tracks[leader];
     const struct timeline *timeline = samples_timeline(device, leader);
-    /* Short bursts at first, while the chip's rate is being learnt. */
-    unsigned samples = (unsigned)MIN(device->burst_samples, track->sample_count / 4 + 1);
+    unsigned samples = samples_to_await(device, leader);
     int64_t now_ns = device->now_ns, due_ns, doubt_ns;
     int64_t retry_ns = MIN(MAX(track->period_ns / 16, SURE_NS), 4 * NS_PER_MS);
 
@@ -336,7 +347,7 @@ static void read_chip(struct device *device, unsigned polled, bool drain)
     };
     bool timed_out = device->read_due_ns <= began_ns && !drain && !device->interrupt_ns && device->leader >= 0 &&
                      interrupts_work(device, (unsigned)device->leader) &&
-                     device->tracks[device->leader].sample_count / 4 >= device->burst_samples;
+                     samples_to_await(device, (unsigned)device->leader) == device->burst_samples;
     unsigned asked;
 
     if (polled && device->measuring) {

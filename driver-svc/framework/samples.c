@@ -5,7 +5,7 @@
 #include "driver-svc/framework/device_private.h"
 
 #define MAX_SLEW 0.004        /* of an interval, to take up a correction of the timeline */
-#define MAX_SLEWED_NS 900000 /* a larger correction is made at once */
+#define MAX_SLEWED_NS 2000000 /* a larger correction is made at once */
 #define MAX_UNNOTICED_JUMP_NS (5 * NS_PER_MS)
 
 struct pushed {
@@ -256,8 +256,15 @@ static int64_t periods_passed(const struct track *track, int64_t by_ns)
 /* A sample this overdue says that the chip has stopped, not that its clock is slow. */
 static bool has_paused(struct track *track)
 {
-    track->uncounted = periods_passed(track, batch.mark.began_ns - track->period_ns / 2 -
-                                                 llround(track->timeline.doubt_ns)) > 0;
+    struct timeline *timeline = &track->timeline;
+    int64_t last_ns = track->position_host_ns ? track->position_host_ns
+                                              : timeline_time_ns(timeline, track->position_ns);
+
+    track->uncounted = (double)(batch.mark.began_ns - last_ns) >
+                       (double)track->period_ns * (1 + track->heard_drift + 2 * timeline->drift_doubt) +
+                           2 * timeline->doubt_ns + NS_PER_MS;
+    if (track->uncounted)
+        timeline->drift = track->heard_drift;
     return track->uncounted;
 }
 
@@ -327,6 +334,7 @@ static void publish_clocked(struct device *device, unsigned channel, struct read
     if (!count)
         return;
     track->uncounted = false;
+    track->heard_drift = track->timeline.drift;
     track->heard_ns = MAX(track->heard_ns, device->now_ns);
     reading->delivered |= 1U << channel;
     for (const struct pushed *each = batch.samples; each < batch.samples + batch.count; each++) {

@@ -23,6 +23,7 @@ void timeline_init(struct timeline *timeline)
 void timeline_restart(struct timeline *timeline)
 {
     timeline->generation_count = 0;
+    timeline->is_prompt = false;
     if (timeline->drift_doubt > LEARNT_DOUBT) {
         timeline->drift = timeline->prior_drift;
         return;
@@ -121,6 +122,7 @@ static bool fit(struct timeline *timeline)
         prompt_count += timeline->generations[g].prompt_count;
     }
     prompt = prompt_count >= PROMPT_SIGHTINGS && span_ns > 0;
+    timeline->is_prompt = prompt;
     if (prompt) {
         middle_ns /= prompt_count;
         drift = best_drift(timeline, &middle_ns);

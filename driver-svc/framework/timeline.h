@@ -32,6 +32,7 @@ struct timeline {
     double fitted_at_ns, newest_ns;
     double lead_ns, drift;           /* the line; a drift of 0.02 is a chip 2 % slow */
     double doubt_ns, drift_doubt;    /* how far off each may be */
+    bool is_prompt; /* the line rests on prompt sightings */
     double prior_drift, prior_doubt; /* what was known at the last restart */
 };
 

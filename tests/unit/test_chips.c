@@ -348,7 +348,7 @@ static void check_timestamps(struct rig *rig)
         worst_interval =
             fmax(worst_interval, fabs((double)(sample->t_ns - sample[-1].t_ns) / period_ns - 1));
     }
-    print_message("%-8s %s %-9s latency %3d ms: within %3.0f us, intervals %.2f %%, %u wake-ups\n",
+    print_message("%-8s %s %-9s latency %4d ms: within %3.0f us, intervals %.2f %%, %u wake-ups\n",
                   rig->options.chip, rig->options.spi ? "SPI" : "I2C",
                   rig->options.interrupt ? "interrupt" : "polled", (int)(latency_ns / NS_PER_MS),
                   worst_ns / 1e3, 100 * worst_interval, rig->wake_count);
@@ -363,7 +363,7 @@ static void check_timestamps(struct rig *rig)
 static void test_timestamps_follow_a_fast_clock_through_jitter(void **unused)
 {
     (void)unused;
-    for (latency_ns = 0; latency_ns <= 400 * NS_PER_MS; latency_ns += 400 * NS_PER_MS)
+    for (latency_ns = 0; latency_ns <= NS_PER_S; latency_ns += NS_PER_S)
         try_all((struct rig_options){.clock_error = 0.02, .jitter_ns = NS_PER_MS}, false,
                 check_timestamps);
 }

@@ -147,7 +147,8 @@ function takeStatus(fresh) {
   }
   logChanges(status, fresh);
   status = { ...fresh, sensors: fresh.sensors.filter((sensor) => sensor.type !== 'registry') };
-  status.sensors.sort((a, b) => b.physical - a.physical || a.type.localeCompare(b.type));
+  const rank = ({ type, physical }) => FIRST_PLOTS.includes(type) + physical;
+  status.sensors.sort((a, b) => rank(b) - rank(a) || a.type.localeCompare(b.type));
   if (!userHasChosen) addFirstPlots();
   orientation.sensor = bestOf(ORIENTATION_TYPES);
   steps.sensor = bestOf(['pedometer']);

@@ -114,7 +114,10 @@ class Scene {
     const start = tip.map((part, each) => (part ? BOARD.half[each] + (each === 2 ? 0.08 : 0) : 0));
     this.trace([start, tip].map(this.toWorld), themeColour(`series-${place}`), 2.5);
     this.pen.stroke();
-    this.pen.fillText(name, ...this.project(this.toWorld(scaled(tip, 1.13))));
+    const label = [name, ...this.project(this.toWorld(scaled(tip, 1.13)))];
+    this.pen.strokeStyle = themeColour('card');
+    this.pen.strokeText(...label);
+    this.pen.fillText(...label);
   }
 
   // Each thing lies beyond one face of the board, so that face says which is drawn first.

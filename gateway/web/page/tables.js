@@ -87,11 +87,10 @@ function describeCorrection({ correction, unit }) {
 }
 
 function showCalibration(sensors) {
-  fill('#calibration', sensors.filter((sensor) => sensor.correction).map((sensor) => {
+  fill('#calibration', sensors.filter((sensor) => sensor.correction).flatMap((sensor) => {
     const parts = describeCorrection(sensor);
-    return row(element('td', 'short', sensor.type),
-      parts.length ? cell(...parts) : element('td', 'dim', 'none: as the sensor measures'));
-  }), 'No sensor has any.');
+    return parts.length ? [row(element('td', 'short', sensor.type), cell(...parts))] : [];
+  }), 'None: every sensor is given as it measures.');
 }
 
 export function showTables(status, plotted) {

@@ -1,0 +1,40 @@
+# Runs at install time, when the prefix is known: `--prefix` and CPack both change it.
+get_filename_component(CMAKE_INSTALL_PREFIX "${CMAKE_INSTALL_PREFIX}/" ABSOLUTE)
+foreach(folder BINDIR LIBDIR INCLUDEDIR MANDIR)
+  cmake_path(ABSOLUTE_PATH ${folder} BASE_DIRECTORY "${CMAKE_INSTALL_PREFIX}")
+endforeach()
+string(RANDOM suffix)
+string(APPEND SCRATCH_DIR -${suffix})
+
+function(install_from_template template name destination)
+  configure_file("${CMAKE_CURRENT_FUNCTION_LIST_DIR}/${template}" "${SCRATCH_DIR}/${name}" @ONLY)
+  file(INSTALL "${SCRATCH_DIR}/${name}" DESTINATION "${destination}")
+  set(CMAKE_INSTALL_MANIFEST_FILES "${CMAKE_INSTALL_MANIFEST_FILES}" PARENT_SCOPE)
+endfunction()
+
+set(LIBRARY sensorhub)
+set(LIBRARY_DESCRIPTION "Client library of the sensor hub")
+install_from_template(library.pc.in sensorhub.pc "${LIBDIR}/pkgconfig")
+set(LIBRARY sensor1)
+set(LIBRARY_DESCRIPTION "The sensor1 client API on the sensor hub")
+install_from_template(library.pc.in sensor1.pc "${LIBDIR}/pkgconfig")
+
+set(unit_dir "${CMAKE_INSTALL_PREFIX}/lib/systemd/system")
+set(description_of_web "live page and metrics")
+set(description_of_mqtt "MQTT bridge")
+file(READ "${CMAKE_CURRENT_LIST_DIR}/sandbox.conf" SANDBOX)
+install_from_template(sensorhub.service.in sensorhub.service "${unit_dir}")
+foreach(BRIDGE ${BRIDGES})
+  set(BRIDGE_DESCRIPTION "${description_of_${BRIDGE}}")
+  install_from_template(bridge.service.in sensorhub-${BRIDGE}.service "${unit_dir}")
+endforeach()
+
+if(CROSS_BUILT)
+  message(STATUS "No man pages: they are made by running the programs")
+else()
+  execute_process(COMMAND bash "${CMAKE_CURRENT_LIST_DIR}/make-man-pages.sh" "${BUILT_BIN_DIR}"
+                          "${SCRATCH_DIR}/man" COMMAND_ERROR_IS_FATAL ANY)
+  file(INSTALL "${SCRATCH_DIR}/man/" DESTINATION "${MANDIR}")
+endif()
+# After `sudo cmake --install`, the owner of the build could not remove it.
+file(REMOVE_RECURSE "${SCRATCH_DIR}")

@@ -1,6 +1,7 @@
 #include "gateway/server/local.h"
 
 #include <errno.h>
+#include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -63,6 +64,12 @@ static void close_connection(void *link)
     free(connection);
 }
 
+/* Reading gives 0 both for an empty packet and at the end. */
+static bool has_hung_up(int fd)
+{
+    return poll(&(struct pollfd){.fd = fd, .events = POLLRDHUP}, 1, 0) > 0;
+}
+
 static void connection_ready(void *context, uint32_t epoll_events)
 {
     struct connection *connection = context;
@@ -81,10 +88,10 @@ static void connection_ready(void *context, uint32_t epoll_events)
 
         if (size < 0 && errno == EAGAIN)
             return;
-        if (size < 0)
+        if (size < 0 || (size == 0 && has_hung_up(connection->watch.fd)))
             client_drop(client, NULL);
         else if (size == 0)
-            client_reject(client, "it sent an empty packet or shut its side");
+            client_reject(client, "an empty packet is not a request");
         else if (size > WIRE_MAX_PACKET_BYTES)
             client_reject(client, "a packet may have 65536 bytes");
         else

@@ -300,11 +300,6 @@ int64_t feed_position_ns(const struct feed *feed)
     return feed->request.resume_after_ns;
 }
 
-bool feed_is_flushing(const struct feed *feed)
-{
-    return !list_is_empty(&feed->flushes);
-}
-
 static void query_expired(void *context)
 {
     struct query *query = context;

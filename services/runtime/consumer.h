@@ -69,7 +69,6 @@ void feed_close(struct feed *feed);
 void feed_change(struct feed *feed, const struct stream_request *request);
 /* Where a new feed would resume to continue this one; 0 until that is known. */
 int64_t feed_position_ns(const struct feed *feed);
-bool feed_is_flushing(const struct feed *feed);
 
 #define QUERY_TIMEOUT_NS INT64_C(15000000000)
 

@@ -6,6 +6,7 @@ import resource
 import statistics
 import sys
 
+import config_import
 import footprint
 from compare import COMPARISONS
 
@@ -21,6 +22,7 @@ BUDGETS = {
     "time_to_ready": ("s", 0.3, footprint.time_to_ready_s),
     "time_to_first_sample": ("s", 0.4, footprint.time_to_first_sample_s),
     "recovery": ("s", 0.25, footprint.recovery_s),
+    "config_import": ("s", 1, config_import.import_s),
     "suite_pss": ("MB", 16, footprint.suite_pss_mb),
     "idle_cpu": ("% of a core", 0.1, footprint.idle_cpu_percent),
 }

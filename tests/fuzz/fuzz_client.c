@@ -45,9 +45,11 @@ static void finish_request(int gateway, uint32_t request_id, uint32_t stream_id)
          MSG_DONTWAIT);
 }
 
+volatile double sum; /* so that the reading is not optimised away */
+
 static void read_all_of(const struct sensorhub_event *event)
 {
-    volatile double sum = (double)strlen(event->text);
+    sum = (double)strlen(event->text);
 
     for (size_t i = 0; i < event->sample_count * event->value_count; i++)
         sum += event->values[i];

@@ -42,8 +42,7 @@ int edits_import(struct items *items, const struct config *config, struct notes 
         items_clear(&next);
         return -E2BIG;
     }
-    items_add_all(&next, &config->items);
-    items_sort(&next);
+    items_merge(&next, &config->items);
     drop_outranked_writes(&next, notes);
     items_replace(items, &next);
     return 0;
@@ -92,6 +91,7 @@ static int parse_changes(const struct items *items, const ShRegistryWriteReq *re
         else
             item_release(item);
     }
+    items_sort(additions);
     items_sort(removals);
     return 0;
 }
@@ -128,8 +128,7 @@ int edits_write(struct items *items, const ShRegistryWriteReq *request, struct e
         if (!is_removed(items->at[i], request, &removals))
             items_add(&next, item_share(items->at[i]));
     if (result == 0 && (result = items_check_size(&next, &additions, error)) == 0) {
-        items_add_all(&next, &additions);
-        items_sort(&next);
+        items_merge(&next, &additions);
         items_replace(items, &next);
     }
     items_clear(&next);

@@ -22,6 +22,7 @@ static const char usage[] =
     "  --positions 1|6  accel on all six sides finds the scales too, and needs nothing level\n"
     "  --gravity G      local gravity in m/s^2 (9.80665)\n"
     "  --timeout S      give up after this long (20; six positions 300; mag 60)\n"
+    "  --ignore-mag     gyro: do not take a changing magnetic field for motion\n"
     "  --dry-run        measure and print, but store nothing\n"
     "  --reset          go back to no calibration\n"
     "  --json           print the result as JSON\n";
@@ -50,6 +51,7 @@ static void parse_options(struct job *job, int argc, char **argv)
         {"positions", required_argument, NULL, 'p'},
         {"gravity", required_argument, NULL, 'g'},
         {"timeout", required_argument, NULL, 't'},
+        {"ignore-mag", no_argument, NULL, 'm'},
         {"dry-run", no_argument, NULL, 'n'},
         {"reset", no_argument, NULL, 'r'},
         {"json", no_argument, NULL, 'j'},
@@ -65,6 +67,7 @@ static void parse_options(struct job *job, int argc, char **argv)
             job->plan.gravity = (float)cli_option_number("--gravity", 9.7, 9.9, "m/s^2");
         else if (option == 't')
             job->plan.timeout_s = cli_option_number("--timeout", 4, 3600, "s");
+        job->plan.ignore_mag |= option == 'm';
         job->dry_run |= option == 'n';
         job->reset |= option == 'r';
         job->json |= option == 'j';

@@ -93,16 +93,17 @@ static bool is_present(const struct input *input)
     return input->stream && clock_now_ns() - input->heard_at_ns < WITNESS_SILENCE_NS;
 }
 
-static bool is_at_rest(const struct run *run, size_t first, size_t end)
+/* The first sensor that saw motion in those blocks, or KIND_COUNT. */
+static enum kind who_saw_motion(const struct run *run, size_t first, size_t end)
 {
     for (enum kind kind = 0; kind < KIND_COUNT; kind++) {
         const struct input *input = &run->inputs[kind];
 
         if ((kind == run->kind || input->log.block_count >= end) &&
             !rest_log_is_still(&input->log, first, end, &rest_limits[kind]))
-            return false;
+            return kind;
     }
-    return true;
+    return KIND_COUNT;
 }
 
 /* The length of the longest window of rest that ends with the block just judged. */
@@ -111,7 +112,7 @@ static size_t blocks_at_rest(const struct run *run)
     size_t end = run->judged_blocks;
 
     for (size_t length = MIN(end, REST_WINDOW_BLOCKS); length >= SHORTEST_REST_BLOCKS; length--)
-        if (is_at_rest(run, end - length, end))
+        if (who_saw_motion(run, end - length, end) == KIND_COUNT)
             return length;
     return 0;
 }
@@ -136,11 +137,15 @@ static void measure_errors(struct run *run, float length)
 static int judge_one_position(struct run *run, size_t rest_blocks, struct vec3 mean)
 {
     struct fit *fit = &run->result->fit;
+    size_t end = run->judged_blocks;
     struct vec3 truth;
 
     show_progress(run, (float)rest_blocks / REST_WINDOW_BLOCKS, "%s",
                   rest_blocks ? "Measuring: keep it still" : "Waiting for it to lie still");
-    error_set(run->error, 0, "it never lay still for 3 s: put it on something steady");
+    error_set(run->error, 0, "it never lay still for 3 s: %s",
+              who_saw_motion(run, end - MIN(end, REST_WINDOW_BLOCKS), end) == MAG
+                  ? "the magnetic field kept changing; if it is not turning, use --ignore-mag"
+                  : "put it on something steady");
     if (rest_blocks < REST_WINDOW_BLOCKS)
         return GOING_ON;
     if ((run->kind == GYRO ? fit_gyro(fit, mean, run->error)
@@ -374,10 +379,10 @@ int calibration_run(struct sensorhub *hub, const struct calibration_plan *plan,
         run->kind++;
     error_set(error, 0, "the stream ended too soon");
     if (subscribe(hub, &run->inputs[run->kind], plan->sensor)) {
-        if (run->kind == GYRO) {
+        if (run->kind == GYRO)
             call_witness(hub, run, ACCEL);
+        if (run->kind == GYRO && !plan->ignore_mag)
             call_witness(hub, run, MAG);
-        }
         fprintf(stderr, "%s\n", instructions_for(run));
         verdict = watch(hub, run);
         end_progress_line(run);

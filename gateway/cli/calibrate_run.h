@@ -9,7 +9,7 @@ struct calibration_plan {
     /* Added to each factory-calibrated sample: the bias in force, so that a bad one does no harm.
      */
     struct vec3 old_offset;
-    bool six_positions;
+    bool six_positions, ignore_mag;
     float gravity;
     double timeout_s;
 };

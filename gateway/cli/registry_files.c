@@ -161,11 +161,15 @@ static json_t *load_backup(const char *path)
     else if (reader.bytes_read > BACKUP_MAX_BYTES)
         cli_fail(EXIT_USAGE, "%s: a backup may have %d MiB", path, BACKUP_MAX_BYTES >> 20);
     else if (!root)
-        cli_fail(EXIT_USAGE, "%s:%d: not a whole backup: %s", path, failure.line, failure.text);
+        cli_fail(EXIT_USAGE, "%s:%d: not a whole backup in UTF-8: %s", path, failure.line,
+                 failure.text);
     else if (strcmp(format, BACKUP_FORMAT) == 0 && version > BACKUP_VERSION)
         cli_fail(EXIT_USAGE, "%s is a backup of version %d, from a newer sensorhub", path, version);
     else if (strcmp(format, BACKUP_FORMAT) != 0 || !json_is_array(items))
-        cli_fail(EXIT_USAGE, "%s was not made by 'sensorhub registry backup'", path);
+        cli_fail(EXIT_USAGE,
+                 "%s lacks the format, version or items of a backup; config files go in the folder "
+                 "of 'sensorhub up --config'",
+                 path);
     else
         accepted = json_incref(items);
     if (reader.file != stdin)

@@ -33,18 +33,16 @@ static struct message *message_new(const struct backlog *backlog, struct lane *l
     return message;
 }
 
-static struct message *take_oldest_unsent(struct backlog *backlog)
+static struct message *take_unsent(struct backlog *backlog, struct message *message)
 {
-    struct message *message = CONTAINER_OF(backlog->unsent.next, struct message, node);
 
     list_remove(&message->node);
     backlog->unsent_bytes -= sizeof(*message) + message->size;
     return message;
 }
 
-static void drop_oldest(struct backlog *backlog)
+static void drop(struct backlog *backlog, struct message *message)
 {
-    struct message *message = take_oldest_unsent(backlog);
     struct lane *lane = message->lane;
 
     if (!lane->gap.has_gap) {
@@ -57,7 +55,7 @@ static void drop_oldest(struct backlog *backlog)
     lane->gap.seq = message->seq;
     lane->gap.gap += message->sample_count;
     lane->gap.until_unix_us = message->until_unix_us;
-    free(message);
+    free(take_unsent(backlog, message));
 }
 
 static struct message *take_gap(struct backlog *backlog)
@@ -86,7 +84,8 @@ static void send_more(struct backlog *backlog)
         if (!list_is_empty(&backlog->lanes_with_gaps))
             message = take_gap(backlog);
         else if (!list_is_empty(&backlog->unsent))
-            message = take_oldest_unsent(backlog);
+            message =
+                take_unsent(backlog, CONTAINER_OF(backlog->unsent.next, struct message, node));
         else
             return;
         list_append(&backlog->unacknowledged, &message->node);
@@ -104,8 +103,11 @@ void backlog_add(struct backlog *backlog, struct lane *lane, ShMqttBatch *batch)
     list_append(&backlog->unsent, &message->node);
     backlog->unsent_bytes += sizeof(*message) + message->size;
     send_more(backlog);
-    while (backlog->unsent_bytes > backlog->options->buffer_bytes)
-        drop_oldest(backlog);
+    list_for_each (struct message, oldest, &backlog->unsent, node) {
+        if (backlog->unsent_bytes <= backlog->options->buffer_bytes)
+            break;
+        drop(backlog, oldest);
+    }
 }
 
 void backlog_acknowledge(struct backlog *backlog, int message_id)

@@ -46,7 +46,7 @@ static struct member find_member(json_t *object, const char *name)
 
 static bool has_text(json_t *object, const char *name)
 {
-    return json_is_string(find_member(object, name).value);
+    return json_string_value(find_member(object, name).value) != NULL;
 }
 
 static bool holds_an_item(json_t *object)

@@ -130,6 +130,19 @@ void items_sort(struct items *items)
     items_replace(items, &sorted);
 }
 
+void items_merge(struct items *items, const struct items *more)
+{
+    size_t own = items->count, other = more->count;
+
+    items_add_all(items, more);
+    while (other) {
+        size_t place = own + other - 1;
+        bool own_is_later = own && item_compare(items->at[own - 1], more->at[other - 1]) > 0;
+
+        items->at[place] = own_is_later ? items->at[--own] : more->at[--other];
+    }
+}
+
 void items_clear(struct items *items)
 {
     for (size_t i = 0; i < items->count; i++)

@@ -55,6 +55,8 @@ void items_add(struct items *items, struct item *item);
 void items_add_all(struct items *items, const struct items *from);
 /* Of several items with one name and source, the highest ver stays, then the last added. */
 void items_sort(struct items *items);
+/* Adds those of `more`, none of which it may have already, and stays sorted. */
+void items_merge(struct items *items, const struct items *more);
 void items_clear(struct items *items);
 /* Frees `items` and moves `from` into its place. */
 void items_replace(struct items *items, struct items *from);

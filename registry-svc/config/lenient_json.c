@@ -3,7 +3,7 @@
 #include <ctype.h>
 #include <errno.h>
 #include <iconv.h>
-#include <stdio.h>
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -167,23 +167,42 @@ static const char *end_of_scalar(const char *start)
 
 static void emit_string_body(struct rewriter *rewriter, const char *from, const char *end)
 {
-    for (; from < end; from++) {
-        if (*from == '"' || *from == '\t')
-            emit(rewriter, *from == '"' ? "\\\"" : "\\t", 2);
-        else if (*from != '\\')
-            emit(rewriter, from, 1);
-        else if (*++from == '\'')
-            emit(rewriter, from, 1);
-        else
-            emit(rewriter, from - 1, 2);
+    while (from < end) {
+        size_t plain = 0;
+
+        while (from + plain < end && !is_quote(from[plain]) && from[plain] != '\t' &&
+               from[plain] != '\\')
+            plain++;
+        emit(rewriter, from, plain);
+        if ((from += plain) == end)
+            break;
+        if (from[0] == '\\' && from[1] != '\'') {
+            emit(rewriter, from, 2);
+            from += 2;
+            continue;
+        }
+        from += *from == '\\';
+        emit(rewriter, *from == '"' ? "\\\"" : *from == '\t' ? "\\t" : "'", *from == '\'' ? 1 : 2);
+        from++;
     }
+}
+
+/* Every key needs two, and printf() would take a tenth of the whole import. */
+static void emit_number(struct rewriter *rewriter, unsigned number, char ending)
+{
+    char text[16], *start = text + sizeof(text);
+
+    *--start = ending;
+    do
+        *--start = (char)('0' + number % 10);
+    while (number /= 10);
+    emit(rewriter, start, (size_t)(text + sizeof(text) - start));
 }
 
 static int rewrite_scalar(struct rewriter *rewriter, bool follows_value)
 {
     const char *start = rewriter->next, *end = end_of_scalar(start);
     bool quoted = is_quote(*start), is_key;
-    char tag[32];
 
     if (!end)
         return refuse(rewriter, "a string is not closed on this line: a quote is missing");
@@ -202,9 +221,10 @@ static int rewrite_scalar(struct rewriter *rewriter, bool follows_value)
         return 0;
     }
     emit(rewriter, "\"", 1);
-    if (is_key)
-        emit(rewriter, tag,
-             (size_t)snprintf(tag, sizeof(tag), "%d.%u ", rewriter->line, rewriter->key_count++));
+    if (is_key) {
+        emit_number(rewriter, (unsigned)rewriter->line, '.');
+        emit_number(rewriter, rewriter->key_count++, ' ');
+    }
     emit_string_body(rewriter, start + quoted, end - quoted);
     emit(rewriter, "\"", 1);
     return 0;

@@ -156,7 +156,8 @@ RUNS = {
         lambda t: ([0, GRAVITY * math.sin(t / 250), GRAVITY], [0.004, 0, 0], level(0)),
         "never lay still",
     ),
-    "on a turntable": ("gyro", lambda t: (FLAT, [0, 0, 0.05], level(t / 20)), "never lay still"),
+    "on a turntable": ("gyro", lambda t: (FLAT, [0, 0, 0.05], level(t / 20)), "--ignore-mag"),
+    "by a motor": ("gyro --ignore-mag", lambda t: (FLAT, NONE, level(t)), None),
     "vibrating": ("accel", lambda t: ([math.sin(90 * t), 0, GRAVITY], NONE, level(0)), "never lay"),
     "on a slope": ("accel", lambda t: ([0, 4.9, 8.49], NONE, level(0)), "lay it level"),
     "turned all about": ("mag", lambda t: (FLAT, NONE, field(3 * t, 1.1 * t)), None),
@@ -187,5 +188,7 @@ def test_bad_runs_are_refused_and_their_good_twins_are_not(hub, tmp_path, name):
     header = "t,ax,ay,az,gx,gy,gz,mx,my,mz"
     path = write_recording(tmp_path / "run.csv", header, (row(n / 50) for n in range(1500)))
     hub.up("--replay", path, "--speed", 50, "--units", "accel=m/s^2,gyro=rad/s,mag=uT")
-    run = hub.run("calibrate", kind, "--dry-run", "--timeout", 60, status=1 if reason else 0)
+    run = hub.run(
+        "calibrate", *kind.split(), "--dry-run", "--timeout", 60, status=1 if reason else 0
+    )
     assert reason in run.stderr if reason else "error after" in run.stdout

@@ -253,3 +253,27 @@ def test_bad_usage(hub, broker, counting_recording):
         assert complaint in complaints and "secret" not in complaints
     replay_hub(hub, counting_recording)
     assert "acel" in hub.run("mqtt", "--broker", broker.url, "acel", status=2).stderr
+
+
+def test_a_gateway_restart_loses_nothing(hub, broker, counting_recording):
+    broker.start().watch()
+    gateway = replay_hub(hub, counting_recording, "--loop").processes[1]
+    process = bridge(hub, broker, "h", "--batch-ms", 100, "accel")
+    wait_until(lambda: broker.batches("h/accel"), "samples")
+    gateway.stop(signal.SIGKILL)
+    count = len(broker.batches("h/accel"))
+    hub.spawn("sensorhub-gateway")
+    wait_until(lambda: len(broker.batches("h/accel")) > count + 5, "more samples")
+    assert process.stop() == 0
+    numbers = row_numbers(broker.batches("h/accel"))
+    assert numbers == list(range(len(numbers)))
+
+
+def test_a_one_shot_is_armed_again(hub, broker, tmp_path):
+    broker.start().watch()
+    rows = ((n / 50, 0, 0, 9.8) for n in range(500))
+    recording = write_recording(tmp_path / "r.csv", "t,ax (m/s^2),ay (m/s^2),az (m/s^2)", rows)
+    hub.up("--replay", recording, "--loop", "--speed", 10)
+    bridge(hub, broker, "h", "--home-assistant", "stationary_detect")
+    wait_until(lambda: len(broker.batches("h/stationary_detect")) >= 2, "a second event")
+    assert json.loads(broker.retained("homeassistant/#"))["device_class"] == "timestamp"

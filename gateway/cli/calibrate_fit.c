@@ -13,7 +13,7 @@
 /* The Earth's field is 22 to 67 uT; buildings bend it. */
 #define MIN_FIELD_UT 15
 #define MAX_FIELD_UT 100
-#define MIN_COVERAGE 0.7f
+#define MIN_COVERAGE 0.8f
 #define MIN_MAG_READINGS 40
 #define MAX_FIELD_SPREAD_UT 2
 #define MAX_FIELD_OUTLIER_UT 7

@@ -71,8 +71,13 @@ def bias_items(bias):
     return dict(zip(("bias_x", "bias_y", "bias_z"), bias, strict=True))
 
 
-def mean_of(samples):
-    return [statistics.fmean(axis) for axis in zip(*(s["values"] for s in samples), strict=True)]
+def readings(hub, kind):
+    """A chip with no FIFO has gaps on a busy machine."""
+    return [line["values"] for line in hub.samples(kind, "--count", 50) if "values" in line]
+
+
+def mean_of(hub, kind):
+    return [statistics.fmean(axis) for axis in zip(*readings(hub, kind), strict=True)]
 
 
 def test_biases_at_rest_are_recovered_whatever_was_stored_before(hub):
@@ -93,8 +98,8 @@ def test_biases_at_rest_are_recovered_whatever_was_stored_before(hub):
 
     hub.down()
     hub.up("--demo", "--motion", "still", "--config", hub.dir / "config")
-    assert mean_of(hub.samples("accel", "--count", 100)) == approx([0, 0, GRAVITY], abs=0.02)
-    assert mean_of(hub.samples("gyro", "--count", 100)) == approx([0, 0, 0], abs=0.001)
+    assert mean_of(hub, "accel") == approx([0, 0, GRAVITY], abs=0.02)
+    assert mean_of(hub, "gyro") == approx([0, 0, 0], abs=0.001)
 
 
 def test_six_positions_recover_bias_and_scale(hub):
@@ -111,7 +116,7 @@ def test_six_positions_recover_bias_and_scale(hub):
         list(scales.values()), abs=0.002
     )
     wait_until(lambda: hub.json("info", "accel")["bias"] == result["bias"], "it to be in force")
-    assert mean_of(hub.samples("accel", "--count", 100)) == approx([0, 0, -GRAVITY], abs=0.02)
+    assert mean_of(hub, "accel") == approx([0, 0, -GRAVITY], abs=0.02)
 
 
 def test_iron_is_recovered_in_motion_and_the_others_refuse_it(hub):
@@ -129,7 +134,7 @@ def test_iron_is_recovered_in_motion_and_the_others_refuse_it(hub):
     assert result["bias"] == approx(bias, abs=1)
     assert result["error_before"] > 10 and result["error_after"] < 1
     wait_until(lambda: hub.json("info", "mag")["bias"] == result["bias"], "it to be in force")
-    lengths = [math.hypot(*sample["values"]) for sample in hub.samples("mag", "--count", 50)]
+    lengths = [math.hypot(*values) for values in readings(hub, "mag")]
     assert statistics.pstdev(lengths) < 1
 
 

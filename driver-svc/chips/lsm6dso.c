@@ -53,7 +53,7 @@ enum {
 #define TEST_SAMPLES 5
 
 struct state {
-    uint8_t codes[2];     /* the rates at which ACCEL and GYRO are stored; 0 if they are not */
+    uint8_t codes[2]; /* the rates at which ACCEL and GYRO are stored; 0 if they are not */
     uint8_t accel_control;
     int64_t blind_until_ns, motion_read_ns;
     bool dated;
@@ -276,7 +276,7 @@ static int read_dso_fifo(struct chip *chip)
 static int read_dsm_fifo(struct chip *chip)
 {
     const struct state *state = chip->state;
-    size_t sets = !!state->codes[ACCEL] + !!state->codes[GYRO], frame = sets * DSM_SET_BYTES;
+    size_t frame = state->codes[ACCEL] && state->codes[GYRO] ? 2 * DSM_SET_BYTES : DSM_SET_BYTES;
     uint8_t data[4096], status[4];
     size_t size, stray;
 

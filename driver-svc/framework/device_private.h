@@ -27,7 +27,7 @@ struct track {
     unsigned empty_reads;
 
     struct timeline timeline; /* if the samples are counted rather than dated */
-    double heard_drift; /* its drift at the last sample, before any wait in vain */
+    double heard_drift;       /* its drift at the last sample, before any wait in vain */
     bool dated, has_position;
     bool uncounted;           /* an unknown number of samples lies before the next */
     int64_t position_ns;      /* the newest sample on the chip's clock, */

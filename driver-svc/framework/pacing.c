@@ -7,8 +7,10 @@
 
 #define SHORTEST_BURST_NS (2 * NS_PER_MS)
 #define LONGEST_BURST_NS NS_PER_S
-#define LONGEST_TRANSFER_S 0.008 /* one read may not keep the bus from its other chips for longer */
-#define WATCH_NS NS_PER_S        /* between looks at a chip that will interrupt if it has news */
+/* One read may not keep the bus from its other chips for longer. */
+#define LONGEST_TRANSFER_S 0.008
+/* Between looks at a chip that will interrupt if it has news. */
+#define WATCH_NS NS_PER_S
 #define EVENT_POLL_NS (50 * NS_PER_MS)
 #define POLL_RETRY_NS (10 * NS_PER_MS)
 #define SILENCE_NS (500 * NS_PER_MS)
@@ -132,7 +134,7 @@ bool pacing_choose(struct device *device)
         changed |= choose_setting(device, i);
     choose_burst(device);
     device->chip.use_interrupt = device->wiring.has_interrupt &&
- !(device->chip.part->no_watermark && device->burst_samples > 1);
+                                 !(device->chip.part->no_watermark && device->burst_samples > 1);
     return changed || watermark_bytes != device->chip.watermark_bytes;
 }
 
@@ -345,8 +347,8 @@ static void read_chip(struct device *device, unsigned polled, bool drain)
         .interrupted = device->interrupt_ns > device->last_read_ns,
         .edge_ns = device->interrupt_ns,
     };
-    bool timed_out = device->read_due_ns <= began_ns && !drain && !device->interrupt_ns && device->leader >= 0 &&
-                     interrupts_work(device, (unsigned)device->leader) &&
+    bool timed_out = device->read_due_ns <= began_ns && !drain && !device->interrupt_ns &&
+                     device->leader >= 0 && interrupts_work(device, (unsigned)device->leader) &&
                      samples_to_await(device, (unsigned)device->leader) == device->burst_samples;
     unsigned asked;
 
@@ -360,10 +362,11 @@ static void read_chip(struct device *device, unsigned polled, bool drain)
             reading.polled |= device_channels_on(device, CHIP_POLLED) & 1U << i;
     for (unsigned i = 0; polled >> i; i++)
         if (polled >> i & 1)
-            device->tracks[i].has_hole |= (reading.polled_ns ? device->triggered_ns : began_ns) -
-                device->tracks[i].poll_ns >= device->tracks[i].period_ns;
-    asked = reading.polled | device_channels_on(device, CHIP_FIFO) | device_channels_on(device, CHIP_LATEST) |
-                 device_channels_on(device, CHIP_EVENT);
+            device->tracks[i].has_hole |=
+                (reading.polled_ns ? device->triggered_ns : began_ns) - device->tracks[i].poll_ns >=
+                device->tracks[i].period_ns;
+    asked = reading.polled | device_channels_on(device, CHIP_FIFO) |
+            device_channels_on(device, CHIP_LATEST) | device_channels_on(device, CHIP_EVENT);
     device->interrupt_ns = 0;
     device->read_count++;
     samples_begin();
@@ -400,7 +403,8 @@ static int64_t next_poll_ns(const struct device *device, unsigned *due)
             paced_ns = track->poll_ns;
         }
     }
-    if (polled && device->family->trigger && paced_ns - first_ns < MIN(shortest_ns, 100 * NS_PER_MS))
+    if (polled && device->family->trigger &&
+        paced_ns - first_ns < MIN(shortest_ns, 100 * NS_PER_MS))
         first_ns = paced_ns;
     for (unsigned i = 0; polled >> i && first_ns <= device->now_ns; i++)
         if (polled >> i & 1 && device->tracks[i].poll_ns <= device->now_ns)

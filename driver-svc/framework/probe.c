@@ -86,8 +86,8 @@ bool probe_find_chip(struct device *device, struct device_fault *fault)
             struct device_fault objection = {0};
             const struct chip_part *part;
 
-            if (insist && (device->candidate_count > 1 ||
-                           (!family->unlock && !family->accepts_unknown_id)))
+            if (insist &&
+                (device->candidate_count > 1 || (!family->unlock && !family->accepts_unknown_id)))
                 continue;
             if ((part = try_candidate(device, i, insist, &objection))) {
                 if (part != device->chip.part) {
@@ -98,7 +98,7 @@ bool probe_find_chip(struct device *device, struct device_fault *fault)
                             part->channels[channel].default_range;
                     }
                     timeline_init(&device->clock);
- device->silent_channels = 0;
+                    device->silent_channels = 0;
                 }
                 device->family = family;
                 device->chip.part = part;

@@ -26,7 +26,7 @@ void reg_read_burst(struct regs *regs, uint8_t reg, uint8_t *data, size_t size)
 
 uint8_t reg_read(struct regs *regs, uint8_t reg)
 {
-    uint8_t value;
+    uint8_t value = 0;
 
     reg_read_burst(regs, reg, &value, 1);
     return value;

@@ -103,14 +103,16 @@ void chip_push(struct chip *chip, unsigned channel, const int32_t *counts)
 
 void chip_push_le16(struct chip *chip, unsigned channel, const uint8_t *bytes)
 {
-    chip_push(chip, channel,
-              (int32_t[]){(int16_t)le16(bytes), (int16_t)le16(bytes + 2), (int16_t)le16(bytes + 4)});
+    chip_push(
+        chip, channel,
+        (int32_t[]){(int16_t)le16(bytes), (int16_t)le16(bytes + 2), (int16_t)le16(bytes + 4)});
 }
 
 void chip_push_be16(struct chip *chip, unsigned channel, const uint8_t *bytes)
 {
-    chip_push(chip, channel,
-              (int32_t[]){(int16_t)be16(bytes), (int16_t)be16(bytes + 2), (int16_t)be16(bytes + 4)});
+    chip_push(
+        chip, channel,
+        (int32_t[]){(int16_t)be16(bytes), (int16_t)be16(bytes + 2), (int16_t)be16(bytes + 4)});
 }
 
 static struct moment last_transfer(const struct chip *chip)
@@ -168,10 +170,10 @@ static int64_t ticks_to_ns(const struct device *device, int64_t ticks)
 static void follow_clock(struct device *device)
 {
     device->clock_ticks = unwrap(device, batch.clock_ticks);
-    timeline_add(&device->clock, &(struct timeline_sighting){
-                                     ticks_to_ns(device, device->clock_ticks), batch.clock.ended_ns,
-                                     ticks_to_ns(device, device->clock_ticks + 1),
-                                     batch.clock.began_ns, false});
+    timeline_add(&device->clock,
+                 &(struct timeline_sighting){
+                     ticks_to_ns(device, device->clock_ticks), batch.clock.ended_ns,
+                     ticks_to_ns(device, device->clock_ticks + 1), batch.clock.began_ns, false});
 }
 
 static void publish(struct device *device, const struct pushed *sample, int64_t t_ns,
@@ -232,8 +234,9 @@ static void place(struct device *device, const struct pushed *sample, int64_t po
     /* A counted sample's time is rough at first: in doubt, it is taken as the earlier. */
     bool settled = is_settled(track, t_ns - (track->dated ? 0 : llround(timeline->doubt_ns)));
 
-    if (track->position_host_ns && (2 * (position_ns - track->position_ns) > 3 * track->period_ns ||
-        t_ns - track->position_host_ns > 2 * track->period_ns + MAX_UNNOTICED_JUMP_NS))
+    if (track->position_host_ns &&
+        (2 * (position_ns - track->position_ns) > 3 * track->period_ns ||
+         t_ns - track->position_host_ns > 2 * track->period_ns + MAX_UNNOTICED_JUMP_NS))
         track->has_hole = true;
     track->has_position = true;
     track->position_ns = position_ns;
@@ -260,9 +263,10 @@ static bool has_paused(struct track *track)
     int64_t last_ns = track->position_host_ns ? track->position_host_ns
                                               : timeline_time_ns(timeline, track->position_ns);
 
-    track->uncounted = (double)(batch.mark.began_ns - last_ns) >
-                       (double)track->period_ns * (1 + track->heard_drift + 2 * timeline->drift_doubt) +
-                           2 * timeline->doubt_ns + NS_PER_MS;
+    track->uncounted =
+        (double)(batch.mark.began_ns - last_ns) >
+        (double)track->period_ns * (1 + track->heard_drift + 2 * timeline->drift_doubt) +
+            2 * timeline->doubt_ns + NS_PER_MS;
     if (track->uncounted)
         timeline->drift = track->heard_drift;
     return track->uncounted;
@@ -286,8 +290,8 @@ static int64_t count_samples(struct device *device, unsigned channel, const stru
 
     if (count && track->has_position && (latest || track->uncounted))
         count = MAX(count, periods_passed(track, batch.mark.began_ns));
-    if (sighting.prompt && count == 1 && batch.mark.ended_ns - reading->edge_ns < track->period_ns &&
-        track->has_position)
+    if (sighting.prompt && count == 1 &&
+        batch.mark.ended_ns - reading->edge_ns < track->period_ns && track->has_position)
         sighting.by_ns = MIN(sighting.by_ns, reading->edge_ns);
     sighting.prompt |= reading->interrupted && count && device->chip.part->one_rate &&
                        !device_channels_on(device, CHIP_EVENT);

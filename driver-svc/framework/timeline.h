@@ -32,7 +32,7 @@ struct timeline {
     double fitted_at_ns, newest_ns;
     double lead_ns, drift;           /* the line; a drift of 0.02 is a chip 2 % slow */
     double doubt_ns, drift_doubt;    /* how far off each may be */
-    bool is_prompt; /* the line rests on prompt sightings */
+    bool is_prompt;                  /* the line rests on prompt sightings */
     double prior_drift, prior_doubt; /* what was known at the last restart */
 };
 
@@ -43,7 +43,7 @@ void timeline_restart(struct timeline *timeline);
 struct timeline_sighting {
     int64_t past_chip_ns, by_ns;      /* this had happened by then */
     int64_t future_chip_ns, after_ns; /* this was still to happen then */
-    bool prompt;                      /* by_ns was set off by the event itself, as an interrupt is */
+    bool prompt; /* by_ns was set off by the event itself, as an interrupt is */
 };
 
 void timeline_add(struct timeline *timeline, const struct timeline_sighting *sighting);

@@ -124,10 +124,10 @@ static void read_line(struct group *group, const char *offset_item, const char *
 static void read_chip(struct group *group, struct bus_id bus, struct board_chip *chip)
 {
     memcpy(chip->group, group->name, sizeof(chip->group));
-    chip->address = (unsigned)(bus.type == BUS_SPI
-                                   ? whole_number(group, "slave_config", 0, UINT8_MAX, 0)
-                                   : whole_number(group, "slave_config", 0x08, 0x77,
-                                                  chip->kind.family->i2c_addresses[0]));
+    chip->address =
+        (unsigned)(bus.type == BUS_SPI ? whole_number(group, "slave_config", 0, UINT8_MAX, 0)
+                                       : whole_number(group, "slave_config", 0x08, 0x77,
+                                                      chip->kind.family->i2c_addresses[0]));
     chip->speed_hz = 1000U * (unsigned)whole_number(group, "max_bus_speed_khz", 0, 1000000, 0);
     chip->max_burst_bytes =
         (unsigned)whole_number(group, "max_burst_bytes", MIN_BURST_BYTES, MAX_BURST_BYTES, 0);

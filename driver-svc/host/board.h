@@ -27,7 +27,7 @@ struct board_chip {
     struct chip_kind kind;
     char group[128]; /* such as "lsm6dso_0_platform" */
     unsigned hw_id;
-    unsigned address; /* or chip select */
+    unsigned address;                   /* or chip select */
     unsigned speed_hz, max_burst_bytes; /* 0 where the config does not say */
     struct board_line interrupt, enable;
     bool enable_active_low;
@@ -47,6 +47,7 @@ const char *bus_type_name(enum bus_type type);
 /* Calls `found` for each board group that names a supported chip and a usable bus. */
 void board_find_buses(const struct settings *settings, void (*found)(void *, struct bus_id),
                       void *context);
-/* Returns how many slots that bus has. What is wrong in a group is logged, and the group skipped. */
+/* Returns how many slots that bus has. What is wrong in a group is logged, and the group skipped.
+ */
 size_t board_read_slots(const struct settings *settings, struct bus_id bus,
                         struct board_slot slots[BOARD_MAX_SLOTS]);

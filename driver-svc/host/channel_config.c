@@ -57,7 +57,8 @@ static void read_rates(struct channel_config *config, const struct settings *set
 {
     struct sensor_spec *spec = &config->spec;
     bool three_axes = chip_channel_value_count(channel) == 3;
-    double max_hz = three_axes ? settings_number(settings, chip->group, ".config", "max_odr", 0) : 0;
+    double max_hz =
+        three_axes ? settings_number(settings, chip->group, ".config", "max_odr", 0) : 0;
     size_t usual = 0;
 
     max_hz = max_hz > 0 ? max_hz : INFINITY;

@@ -9,7 +9,8 @@ struct port_ops {
     /* As in device_ops. */
     struct regs *(*connect)(struct port *port, const struct board_chip *chip,
                             struct device_fault *fault);
-    /* The chip has been found. Listens to its interrupt line, if asked to and if that can be done. */
+    /* The chip has been found. Listens to its interrupt line, if asked to and if that can be done.
+     */
     void (*attach)(struct port *port, const struct board_chip *chip, bool with_interrupt,
                    struct device_wiring *wiring);
     /* Called only for a slot with an enable line. */

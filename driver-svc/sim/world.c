@@ -151,8 +151,7 @@ void world_set_pose(struct world *world, int64_t t_ns, unsigned axis, bool down)
 
     if (to.w == world->pose_to[0] && to.x == world->pose_to[1] && to.y == world->pose_to[2])
         return;
-    memcpy(world->pose_from,
-           (double[]){sign * from.w, sign * from.x, sign * from.y, sign * from.z},
+    memcpy(world->pose_from, (double[]){sign * from.w, sign * from.x, sign * from.y, sign * from.z},
            sizeof(world->pose_from));
     memcpy(world->pose_to, (double[]){to.w, to.x, to.y, to.z}, sizeof(world->pose_to));
     world->posing = (struct world_fade){t_ns, 0, 1};

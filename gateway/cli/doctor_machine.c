@@ -19,10 +19,10 @@ static size_t count_paths(const char *pattern)
 static void explain_refusal(struct findings *findings, const char *subject, const char *path)
 {
     struct stat status;
-    const struct group *group = stat(path, &status) == 0 && status.st_gid != 0 &&
-                                        (status.st_mode & S_IWGRP)
-                                    ? getgrgid(status.st_gid)
-                                    : NULL;
+    const struct group *group =
+        stat(path, &status) == 0 && status.st_gid != 0 && (status.st_mode & S_IWGRP)
+            ? getgrgid(status.st_gid)
+            : NULL;
 
     if (group)
         findings_add(findings, VERDICT_WARNING, subject,
@@ -59,8 +59,7 @@ void doctor_check_machine(struct findings *findings)
         {"i2c", "/dev/i2c-*", "/sys/bus/i2c/devices/i2c-*", "sudo modprobe i2c-dev"},
         {"spi", "/dev/spidev*", "/sys/class/spi_master/*",
          "sudo modprobe spidev, and bind it to a chip select in the device tree"},
-        {"gpio", "/dev/gpiochip*", "/sys/bus/gpio/devices/*",
-         "use a kernel with CONFIG_GPIO_CDEV"},
+        {"gpio", "/dev/gpiochip*", "/sys/bus/gpio/devices/*", "use a kernel with CONFIG_GPIO_CDEV"},
         {"iio", "/dev/iio:device*", NULL, NULL},
     };
     size_t node_count = count_paths("/sys/bus/iio/devices/iio:device*");

@@ -1,4 +1,5 @@
-/* The doctor's look at each sensor: its state, whether samples come, and whether they make sense. */
+/* The doctor's look at each sensor: its state, whether samples come, and whether they make sense.
+ */
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,4 +1,5 @@
-/* How driver-finder asks its supervisor for a bus's driver: a queued signal that carries the bus. */
+/* How driver-finder asks its supervisor for a bus's driver: a queued signal that carries the bus.
+ */
 #pragma once
 
 #include <signal.h>

@@ -4,7 +4,7 @@ import json
 import shutil
 
 import pytest
-from harness import BUILD, shared, wait_until
+from harness import BUILD, ROOT, shared, wait_until
 
 FAKE_DRIVER = BUILD / "tests" / "fake_kernel_driver"
 UNUSED_BUS = 32000  # the real driver may open it, so no machine may have it
@@ -155,9 +155,13 @@ def test_the_supervisor_starts_a_driver_for_each_bus_and_doctor_explains(hub):
         hub, lsm6dso_0=board(bus_instance=UNUSED_BUS), bno055_0=board(bus_instance=UNUSED_BUS + 1)
     )
     hub.up("--config", folder)
-    accel = wait_until(lambda: sensors_by_place(hub, "accel").get(f"i2c-{UNUSED_BUS}/0x6a"), "accel")
+    accel = wait_until(
+        lambda: sensors_by_place(hub, "accel").get(f"i2c-{UNUSED_BUS}/0x6a"), "accel"
+    )
     assert accel["state"] == "no_device"
-    hub.run("registry", "set", "bme280_0_platform.config", "bus_type", 1, "bus_instance", UNUSED_BUS)
+    hub.run(
+        "registry", "set", "bme280_0_platform.config", "bus_type", 1, "bus_instance", UNUSED_BUS
+    )
     wait_until(lambda: f"spi-{UNUSED_BUS}/0" in sensors_by_place(hub, "pressure"), "the new bus")
     names = {service["name"] for service in hub.json("status")["services"]}
     assert {name for name in names if name[-1].isdigit()} == {
@@ -167,5 +171,30 @@ def test_the_supervisor_starts_a_driver_for_each_bus_and_doctor_explains(hub):
     report = hub.run("doctor", status=1).stdout
     for advice in "modprobe i2c-dev", "modprobe spidev", "no sensor uses the group bno055_0":
         assert advice in report
-    assert f"no /dev/i2c-{UNUSED_BUS}" in hub.run("doctor", "--scan", f"i2c-{UNUSED_BUS}", status=1).stderr
+    assert (
+        f"no /dev/i2c-{UNUSED_BUS}"
+        in hub.run("doctor", "--scan", f"i2c-{UNUSED_BUS}", status=1).stderr
+    )
     assert "such as i2c-1" in hub.run("doctor", "--scan", "usb", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    "name, bus, number, chips, expected",
+    [
+        ("pi-mpu6050", "i2c", 1, "0x68=mpu6500", {"MPU6500"}),
+        ("pi-lsm6dso-spi", "spi", 0, "0=lsm6dso", {"LSM6DSO"}),
+        (
+            "pi-ten-axis",
+            "i2c",
+            1,
+            "0x6a=lsm6dso 0x30=mmc5603 0x76=bmp280",
+            {"LSM6DSO", "MMC5603", "BMP280"},
+        ),
+    ],
+)
+def test_the_example_boards_work(hub, name, bus, number, chips, expected):
+    folder = ROOT / "deploy" / "boards" / name
+    hub.run("config", "check", folder, "--strict")
+    start(hub, folder, bus, chips, number=number)
+    sensors = [s for s in hub.json("list") if s["physical"]]
+    assert {(s["name"], s["state"]) for s in sensors} == {(chip, "ready") for chip in expected}

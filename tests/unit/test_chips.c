@@ -191,7 +191,9 @@ static void suffer(struct rig *rig, bool *fault, const char *what)
     EXPECT(rig, rig->fault.state && *rig->fault.cause, "%s went unnoticed", what);
     transfer_count = rig->model->transfer_count;
     rig_run(rig, 2 * NS_PER_S);
-    EXPECT(rig, rig->model->transfer_count - transfer_count < (fault == &rig->model->faults.silent ? 1000 : 10),
+    EXPECT(rig,
+           rig->model->transfer_count - transfer_count <
+               (fault == &rig->model->faults.silent ? 1000 : 10),
            "%s: %d transfers", what, (int)(rig->model->transfer_count - transfer_count));
     *fault = false;
     rig_run(rig, 4 * NS_PER_S);

@@ -104,7 +104,8 @@ static bool power(struct port *port, const struct board_chip *chip, bool on,
 
     if (!on) /* a pin without power may float */
         release_interrupt(self);
-    if (!self->rail && !(self->rail = gpio_rail_join(&chip->enable, chip->enable_active_low, fault)))
+    if (!self->rail &&
+        !(self->rail = gpio_rail_join(&chip->enable, chip->enable_active_low, fault)))
         return false;
     if (gpio_rail_vote(self->rail, on, fault))
         return true;
@@ -175,8 +176,8 @@ int adapter_main(const struct adapter *adapter, int argc, char **argv)
     snprintf(name, sizeof(name), "driver-%s-%d", bus_type_name(adapter->type), (int)number);
     if (!(service = service_new(name)))
         return EXIT_FAILURE;
-    status =
-        host_run(service, &host_bus, &(struct bus){adapter, (unsigned)number, service_loop(service)});
+    status = host_run(service, &host_bus,
+                      &(struct bus){adapter, (unsigned)number, service_loop(service)});
     service_free(service);
     return status;
 }

@@ -24,7 +24,8 @@ struct scan {
 static bool may_be_at(const struct scan *scan, const struct chip_family *family, unsigned address)
 {
     if (scan->adapter->type == BUS_I2C)
-        return address && memchr(family->i2c_addresses, (int)address, sizeof(family->i2c_addresses));
+        return address &&
+               memchr(family->i2c_addresses, (int)address, sizeof(family->i2c_addresses));
     for (size_t i = 0; i < family->part_count; i++)
         if (family->parts[i].spi_max_hz)
             return true;

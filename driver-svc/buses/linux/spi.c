@@ -8,7 +8,7 @@
 #include "driver-svc/buses/linux/node.h"
 
 #define READ_BIT 0x80
-#define MAX_BURST_BYTES 2048 /* well within spidev's buffer, whatever its alignment */
+#define MAX_BURST_BYTES 2048     /* well within spidev's buffer, whatever its alignment */
 #define DEFAULT_SPEED_HZ 1000000 /* for jumper wires */
 
 static int exchange(struct regs *regs, uint8_t *bytes, size_t size)

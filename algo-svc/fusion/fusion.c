@@ -98,8 +98,9 @@ static void emit_gravity(const struct occasion *at)
     algo_emit(at->sink, LINEAR_ACCEL, at->t_ns, values + 3, accuracy);
 }
 
-RARE static void report_calibration(const struct occasion *at, unsigned output, enum algo_input input,
-                               const struct iron *iron, enum algo_accuracy accuracy)
+RARE static void report_calibration(const struct occasion *at, unsigned output,
+                                    enum algo_input input, const struct iron *iron,
+                                    enum algo_accuracy accuracy)
 {
     struct algo_calibration learned;
     float values[12];
@@ -194,7 +195,7 @@ static void on_mag(const struct occasion *at, const float *values)
 
     if (mag_is_usable(mag, at->setup->ranges[ALGO_MAG])) {
         if (mag_cal_wants_sample(cal, at->t_ns))
- learn_iron(at, values);
+            learn_iron(at, values);
         attitude_add_mag(&fusion->attitude, at->t_ns, values);
         if (wants(at, ALGO_BIT(GEOMAG_RV)))
             compass_add_mag(&fusion->compass, at->t_ns, iron_apply(&cal->iron, mag));

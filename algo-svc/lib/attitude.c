@@ -9,7 +9,7 @@
 #define MAX_RATE_RAD_S 400.0f /* beyond any MEMS chip, so surely garbage */
 #define FREE_FALL_M_S2 1.0f
 
-#define MAX_GAP_S 0.3f /* the longest that is bridged, and the oldest sample that is used */
+#define MAX_GAP_S 0.3f      /* the longest that is bridged, and the oldest sample that is used */
 #define MAX_UNSEEN_RAD 0.5f /* beyond this, starting over is quicker than correcting */
 #define GAP_PERIODS 3.0f
 #define MAX_SILENCE_S 1.0f

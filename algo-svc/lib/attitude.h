@@ -18,8 +18,8 @@ struct pending_samples {
 };
 
 struct attitude {
-    struct quat level;    /* from the device's axes to level ones */
-    struct quat heading;  /* from level axes to east-north-up */
+    struct quat level;   /* from the device's axes to level ones */
+    struct quat heading; /* from level axes to east-north-up */
     struct inertial_errors errors;
     struct iron iron;
     struct vec3 rate, last_turn;

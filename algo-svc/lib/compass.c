@@ -10,7 +10,7 @@
 #define MIN_GRAVITY_M_S2 2.0f
 #define MIN_NORTH_UT 1.0f
 #define UNSEEN_FIELD_UT 1.5f /* what calibration and a building leave */
-#define UNREST_SHARE 0.15f    /* of the unrest's power, what gets through as error */
+#define UNREST_SHARE 0.15f   /* of the unrest's power, what gets through as error */
 
 static void smooth(struct smoothed_vector *smoothed, int64_t t_ns, struct vec3 value)
 {

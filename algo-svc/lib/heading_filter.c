@@ -20,7 +20,7 @@
 
 /* What disturbs a reading lasts a while, so a second of readings is not ten independent ones. */
 #define NOISE_UT 1.0f
-#define CORRELATION_S 1.0f
+#define CORRELATION_S 2.0f
 #define TURN_BLUR_S 0.002f /* the jitter of a reading's time */
 
 #define EXPECTED_SIGMAS 2.0f
@@ -37,7 +37,7 @@
 #define RIVAL_ADVANTAGE 6.0f
 #define MAX_RIVAL_MISFIT_UT 10.0f
 #define GROSS_OFFSET_UT 12.0f
-#define MIN_TURNED 0.01f     /* about ±7° about one axis */
+#define MIN_TURNED 0.01f /* about ±7° about one axis */
 #define PROVING_TURNED 0.05f
 #define STILL_PATIENCE 0.2f  /* a second without turning counts this much */
 #define TRUST_WEIGHT 3.0f    /* a second of agreement outweighs this many against, */

@@ -22,7 +22,8 @@ static inline struct quat quat_multiply(struct quat a, struct quat b)
 /* `q`, followed by the rotation (w, 0, 0, z) about the vertical. */
 static inline struct quat quat_yawed(struct quat q, float w, float z)
 {
-    return (struct quat){w * q.w - z * q.z, w * q.x - z * q.y, w * q.y + z * q.x, w * q.z + z * q.w};
+    return (struct quat){w * q.w - z * q.z, w * q.x - z * q.y, w * q.y + z * q.x,
+                         w * q.z + z * q.w};
 }
 
 static inline struct quat quat_unit(struct quat q)

@@ -17,18 +17,18 @@
 #define SHAKE_NOISE 0.005f /* of the acceleration */
 
 /* The true speed is this filter's measurement noise, so its power is followed. */
-#define SMOOTHING_S 0.5f
-#define POWER_RISE_S 1.0f
+#define SMOOTHING_S 0.5f /* takes out shaking, which is fast but goes nowhere */
+#define POWER_RISE_S 0.5f
 #define POWER_MEMORY_S 10.0f
-#define SPEED_CORRELATION_S 2.0f
-#define SMOOTH_CORRELATION_S 2.0f
+#define SPEED_CORRELATION_S 2.0f /* so long does it take to get an independent measurement */
+#define SMOOTH_CORRELATION_S 3.0f
 #define MIN_SPEED_M_S 0.02f
 #define MAX_SPEED_M_S 2.0f
-#define START_SPEED_M_S 0.5f
-#define START_TILT_RAD 0.5f
+#define START_SPEED_M_S 0.7f
+#define START_TILT_RAD 0.3f
 
 /* Gravity that seems this far off for seconds on end is beyond a linear correction. */
-#define LOST_TANGENT 0.4f
+#define LOST_TANGENT 0.5f
 #define LOST_SMOOTHING_S 1.0f
 
 enum {

@@ -19,5 +19,5 @@ services:
     device_cgroup_rules: ["c ${SENSORHUB_IIO_MAJOR:?set it to the number of iio in /proc/devices}:* rw"]
     # Rates and buffers are set by writing to sysfs, which Docker's own mount and AppArmor profile
     # forbid. File permissions still hold, and the udev rules open only IIO's attributes.
-    volumes: ["/dev:/dev:ro", "/sys:/sys"]
+    volumes: ["/dev:/dev:ro", "/sys/devices:/sys/devices"]
     security_opt: ["apparmor:unconfined"]

@@ -24,6 +24,8 @@ _sensorhub_words() {
     fi
     case ${value%%$'\n'*} in
     TYPE | SENSOR) timeout 2 "$program" list --json | sed -n 's/^ *"type": "\([a-z0-9_]*\)".*/\1/p' ;;
+    ACTION) [ "$COMP_CWORD" -gt 2 ] || grep -oP '(^  |[A-Z], )\K[a-z]+' <<<"$help" ;;
+    FORMAT) grep -- --format <<<"$help" | grep -owE 'table|csv|json|protobuf' ;;
     [[:lower:]]*) echo "${value//|/ }" ;;
     esac
 }

@@ -16,7 +16,7 @@ help_to_roff() {
         /^$/ { listing = 0; paragraph = !fresh; next }
         /^  [^ ]/ {
             line = substr($0, 3)
-            gap = match(line, /  +/) ? RSTART : match(line, /^[a-z]+ /) ? RLENGTH : length(line) + 1
+            gap = match(line, /  +/) ? RSTART : length(line) + 1
             print ".TP\n\\fB" substr(line, 1, gap - 1) "\\fR"
             if (gap < length(line)) text(substr(line, gap))
             listing = 1; paragraph = fresh = 0; next

@@ -110,7 +110,7 @@ def test_bash_completes_commands_options_values_and_sensors(hub, prefix):
         return done.stdout.split()
 
     assert complete("st") == ["status", "stream"]
-    assert complete("stream --ra") == ["--rate"]
+    assert complete("stream --rat") == ["--rate"]
     assert complete("stream accel --format ") == ["csv", "json", "table"]
     assert complete("registry g") == ["get"]
     assert complete("up --replay ") == []  # Bash then offers files

@@ -448,6 +448,8 @@ void device_check_options(struct device *device)
 
 void device_interrupt(struct device *device, int64_t t_ns)
 {
+    if (device->pin_is_noisy)
+        return;
     device->interrupt_ns = t_ns;
     device->missed_interrupts = 0;
 }

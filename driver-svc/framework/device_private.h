@@ -81,7 +81,8 @@ struct device {
     int leader;             /* the fastest channel on the chip's clock, or -1 */
     unsigned burst_samples; /* of the leader, for each read */
     int64_t burst_ns, read_due_ns, last_read_ns, interrupt_ns;
-    unsigned read_count, missed_interrupts;
+    unsigned read_count, missed_interrupts, idle_interrupts;
+    bool pin_is_noisy;  /* so its edges are ignored until the next configuration */
     unsigned measuring; /* the channels of a triggered measurement */
     int64_t triggered_ns, measured_ns;
 };

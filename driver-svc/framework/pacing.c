@@ -18,6 +18,7 @@
 #define TRUST_NS (100 * NS_PER_MS)
 #define INTERRUPT_GRACE_NS (10 * NS_PER_MS)
 #define MAX_MISSED_INTERRUPTS 5
+#define MAX_IDLE_INTERRUPTS 20
 #define SURE_NS (300 * NS_PER_US)
 #define MARGIN_NS (100 * NS_PER_US)
 
@@ -177,7 +178,8 @@ void pacing_begin(struct device *device)
     }
     device->read_due_ns = device->now_ns;
     device->interrupt_ns = 0;
-    device->missed_interrupts = 0;
+    device->missed_interrupts = device->idle_interrupts = 0;
+    device->pin_is_noisy = false;
     pacing_announce(device);
 }
 
@@ -258,6 +260,16 @@ static void watch_pin(struct device *device, const struct reading *reading, bool
 
     if (!device->chip.use_interrupt || device->missed_interrupts == MAX_MISSED_INTERRUPTS)
         return;
+    device->idle_interrupts = reading->delivered ? 0 : device->idle_interrupts + !!reading->edge_ns;
+    if (device->idle_interrupts == MAX_IDLE_INTERRUPTS) {
+        log_warning("the interrupt line of %s fires for nothing: polling instead; check "
+                    "dri_irq_num and the wire",
+                    device->place);
+        device->pin_is_noisy = true;
+        device->missed_interrupts = MAX_MISSED_INTERRUPTS;
+        device->read_due_ns = MIN(device->read_due_ns, device->now_ns + NS_PER_MS);
+        return;
+    }
     /* A level that has not fallen gives no new edge. */
     if ((asserted = device->ops->pin_is_asserted(device->context)))
         device->read_due_ns = MIN(device->read_due_ns, device->now_ns + NS_PER_MS);

@@ -59,6 +59,8 @@ static void read_rates(struct channel_config *config, const struct settings *set
     bool three_axes = chip_channel_value_count(channel) == 3;
     double max_hz =
         three_axes ? settings_number(settings, chip->group, ".config", "max_odr", 0) : 0;
+    /* Without a FIFO, a reader that is one period late loses a sample. */
+    float usual_hz = channel->timing == CHIP_FIFO ? 100 : three_axes ? 50 : 10;
     size_t usual = 0;
 
     max_hz = max_hz > 0 ? max_hz : INFINITY;
@@ -70,7 +72,7 @@ static void read_rates(struct channel_config *config, const struct settings *set
         spec->rate_count--;
     if (!spec->rate_count)
         return;
-    while (usual + 1 < spec->rate_count && channel->rates_hz[usual] < (three_axes ? 100 : 10))
+    while (usual + 1 < spec->rate_count && channel->rates_hz[usual] < usual_hz)
         usual++;
     spec->default_rate_hz = channel->rates_hz[usual];
     if (three_axes)

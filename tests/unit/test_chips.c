@@ -439,7 +439,25 @@ static void test_a_dead_interrupt_line_costs_no_sample(void **unused)
     try_all((struct rig_options){0}, false, check_cut_wire);
 }
 
-UNIT_MAIN(cmocka_unit_test(test_values_are_true_and_an_unused_chip_sleeps),
+static void test_a_noisy_interrupt_line_does_not_flood_the_bus(void **unused)
+{
+    struct rig *rig =
+        rig_new(&(struct rig_options){.chip = "lsm6dso", .spi = true, .interrupt = true});
+    const struct rig_stream *accel = rig_want(rig, "accel", 50, 0);
+
+    (void)unused;
+    for (int i = 0; i < 10000; i++) {
+        model_pulse(rig->model);
+        rig_run(rig, 200 * NS_PER_US);
+    }
+    assert_in_range(accel->count, 100, 110);
+    assert_int_equal(accel->lost_count, 0);
+    assert_in_range(rig->model->transfer_count, 1, 2000);
+    rig_free(rig);
+}
+
+UNIT_MAIN(cmocka_unit_test(test_a_noisy_interrupt_line_does_not_flood_the_bus),
+          cmocka_unit_test(test_values_are_true_and_an_unused_chip_sleeps),
           cmocka_unit_test(test_start_up_assumes_nothing),
           cmocka_unit_test(test_faults_are_named_counted_and_survived),
           cmocka_unit_test(test_a_brown_out_invents_no_sample),

@@ -42,7 +42,7 @@
 #define STILL_PATIENCE 0.2f  /* a second without turning counts this much */
 #define TRUST_WEIGHT 3.0f    /* a second of agreement outweighs this many against, */
 #define MAX_TRUST_S 30.0f    /* up to this many in all */
-#define FAMILIAR_WEIGHT 3.0f /* for a field with the strength and dip of one seen before */
+#define FAMILIAR_WEIGHT 2.0f /* for a field with the strength and dip of one seen before */
 
 #define MIN_NORTH_UT 2.0f
 #define UNSEEN_FIELD_UT                                                                            \
@@ -130,6 +130,8 @@ static void adopt_offset(struct heading_filter *filter, const struct field_fit *
 {
     float offset[3], leverage[3] = {fit->leverage.x.x, fit->leverage.y.y, fit->leverage.z.z};
 
+    if (vec3_norm2(vec3_sub(fit->offset, heading_filter_offset(filter))) > squared(GROSS_OFFSET_UT))
+        filter->former_offset = heading_filter_offset(filter);
     vec3_store(fit->offset, offset);
     for (int i = 0; i < 3; i++)
         kalman_reset(&filter->kalman, OFFSET + i, offset[i],
@@ -189,6 +191,28 @@ static void weigh_rival(struct heading_filter *filter, const struct field_fit *f
     }
 }
 
+static bool is_modelled_field(const struct heading_filter *filter, struct vec3 level_field)
+{
+    struct quat to_earth = quat_from_turn((struct vec3){.z = filter->kalman.state[HEADING]});
+
+    return vec3_norm2(vec3_sub(quat_rotate(to_earth, level_field), modelled_field(filter))) <
+           squared(SAME_FIELD_UT);
+}
+
+/* That a magnet has left again shows without any turning. */
+static bool restore_former_offset(struct heading_filter *filter)
+{
+    const struct field_window *window = &filter->window;
+    struct vec3 former = filter->former_offset, present = heading_filter_offset(filter);
+    struct vec3 field = vec3_sub(window->level, mat3_apply(&window->rotation, former));
+
+    if (vec3_norm2(vec3_sub(former, present)) < squared(GROSS_OFFSET_UT) ||
+        !is_modelled_field(filter, vec3_scale(field, 1 / window->duration_s)))
+        return false;
+    adopt_offset(filter, &(struct field_fit){.offset = former, .leverage = MAT3_IDENTITY});
+    return true;
+}
+
 /* Perhaps a magnet came onto the device or left it, or the device was taken somewhere else. */
 static void judge_window(struct heading_filter *filter)
 {
@@ -197,19 +221,21 @@ static void judge_window(struct heading_filter *filter)
     float misfit_ut2 = filter->window_misfit_ut2 / duration_s;
     bool turned = fit.turned > MIN_TURNED;
     float evidence_s = turned ? duration_s : duration_s * STILL_PATIENCE;
-    struct vec3 field =
-        quat_rotate(quat_from_turn((struct vec3){.z = filter->kalman.state[HEADING]}), fit.field);
 
     if (misfit_ut2 < squared(DISTURBED_UT)) {
         filter->trusted_s = fminf(filter->trusted_s + evidence_s, MAX_TRUST_S);
         filter->rival_s = 0;
         filter->held_in_turn |= fit.turned > PROVING_TURNED;
         remember_agreement(filter, &filter->window);
+    } else if (restore_former_offset(filter)) {
+        filter->rival_s = 0;
     } else if (misfit_ut2 < RIVAL_ADVANTAGE * fit.misfit_ut2 ||
                fit.misfit_ut2 > squared(MAX_RIVAL_MISFIT_UT)) {
         filter->rival_s = fmaxf(0, filter->rival_s - duration_s);
-    } else if (turned &&
-               vec3_norm2(vec3_sub(field, modelled_field(filter))) < squared(SAME_FIELD_UT)) {
+        /* Vigorous motion blurs the field, but this is still agreement. */
+        if (misfit_ut2 < squared(2 * DISTURBED_UT))
+            filter->trusted_s = fminf(filter->trusted_s + evidence_s, MAX_TRUST_S);
+    } else if (turned && is_modelled_field(filter, fit.field)) {
         adopt_offset(filter, &fit);
     } else if (turned && explains_the_past(filter, &fit)) {
         blame_offset(filter, &fit);
@@ -368,6 +394,7 @@ void heading_filter_move_offset(struct heading_filter *filter, struct vec3 offse
     struct vec3 shift = vec3_sub(offset, heading_filter_offset(filter));
 
     filter->agreed_mag = vec3_add(filter->agreed_mag, mat3_apply(&filter->agreed_rotation, shift));
+    filter->former_offset = vec3_add(filter->former_offset, shift);
     vec3_store(offset, &filter->kalman.state[OFFSET]);
     clear_window(filter);
 }

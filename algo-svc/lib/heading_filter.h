@@ -14,7 +14,7 @@ struct heading_filter {
     float disturbance_ut2; /* the recent mean square of what the model does not explain */
     float trusted_s;       /* how long the field has been seen, in motion, to be as modelled */
     float rival_s;         /* how long it has been steadily something else */
-    struct vec3 rival_field, former_field;
+    struct vec3 rival_field, former_field, former_offset;
     struct vec3 agreed_mag; /* the mean level reading when the model last held, and its rotation */
     struct mat3 agreed_rotation;
     struct field_window window;

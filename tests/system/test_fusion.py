@@ -65,7 +65,9 @@ def test_batched_inputs_at_different_rates_give_the_offline_result(
     path.write_text("\n".join([header, *lines, ""]))
 
     offline = process(hub, path, "rotv")[:, 1:]
-    live = quaternions(hub.up("--replay", path, "--speed", 10).samples("rotv", "--latency", latency_ms))
+    live = quaternions(
+        hub.up("--replay", path, "--speed", 10).samples("rotv", "--latency", latency_ms)
+    )
     assert len(live) == len(offline)
     assert np.abs(live - offline)[1000:].max() < 0.005
 

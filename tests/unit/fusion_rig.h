@@ -38,7 +38,7 @@ struct rig {
     struct quat truth;
     struct vec3 (*turning)(double t_s); /* rad/s; with NULL it is `rate` */
     struct vec3 rate, gyro_bias, field;
-    float shaking; /* m/s² */
+    float shaking;    /* m/s² */
     struct iron iron; /* reading = matrix * field + bias */
     void (*spoil)(struct rig *rig, struct algo_sample *sample);
     float spoil_value;
@@ -202,7 +202,8 @@ static inline float rig_worst_error_deg(struct rig *rig, double duration_s)
 
 #define assert_below(value, limit) expect_below(value, limit, #value, __FILE__, __LINE__)
 
-static inline void expect_below(float value, double limit, const char *text, const char *file, int line)
+static inline void expect_below(float value, double limit, const char *text, const char *file,
+                                int line)
 {
     if (!(fabsf(value) <= limit))
         fail_msg("%s:%d: %s is %g, above %g", file, line, text, value, limit);

@@ -61,7 +61,8 @@ static void outputs_follow_androids_conventions(void **state)
         rig_run(&rig, 5);
         for (int k = 0; k < 3; k++)
             assert_below(
-                remainderf(rig_result(&rig, "orientation")->values[k] - poses[i].angles_deg[k], 360),
+                remainderf(rig_result(&rig, "orientation")->values[k] - poses[i].angles_deg[k],
+                           360),
                 1);
         assert_below(vec3_norm(vec3_sub(vec3_from(rig_result(&rig, "gravity")->values), gravity)),
                      0.05);
@@ -130,7 +131,8 @@ static void takes_any_rate_with_irregular_timing(void **state)
 
 static void inputs_at_different_rates_agree_with_aligned_ones(void **state)
 {
-    static const unsigned every[][ALGO_INPUT_COUNT] = {{1, 1, 1}, {13, 5, 2}, {20, 1, 4}, {1, 8, 1}};
+    static const unsigned every[][ALGO_INPUT_COUNT] = {
+        {1, 1, 1}, {13, 5, 2}, {20, 1, 4}, {1, 8, 1}};
     struct quat aligned = QUAT_IDENTITY;
 
     (void)state;
@@ -340,6 +342,19 @@ static void a_magnet_on_the_device_is_learned_and_unlearned(void **state)
     expect_recovery(&rig, 10);
 }
 
+static void a_magnet_that_leaves_a_still_device_is_forgotten(void **state)
+{
+    struct rig rig = settled_in_motion();
+
+    (void)state;
+    rig.iron.bias = (struct vec3){30, -40, 10};
+    rig_run(&rig, 7);
+    assert_int_equal(rig_result(&rig, "rotv")->accuracy, ALGO_HIGH);
+    rig.turning = NULL;
+    rig.iron.bias = (struct vec3){0};
+    expect_recovery(&rig, 10);
+}
+
 /* Rounding must not build up in states that rest never shows. */
 static void an_hour_of_rest_changes_nothing(void **state)
 {
@@ -356,21 +371,22 @@ static void an_hour_of_rest_changes_nothing(void **state)
 }
 
 UNIT_MAIN(cmocka_unit_test(outputs_follow_androids_conventions),
-cmocka_unit_test(linear_accel_is_what_gravity_leaves),
-cmocka_unit_test(declination_turns_the_azimuth_east),
-cmocka_unit_test(starts_in_any_pose),
-cmocka_unit_test(takes_any_rate_with_irregular_timing),
-cmocka_unit_test(inputs_at_different_rates_agree_with_aligned_ones),
-cmocka_unit_test(a_magnetometer_outage_is_bridged),
-cmocka_unit_test(an_unusable_field_counts_as_an_outage),
-cmocka_unit_test(free_fall_and_unusable_accelerations_are_bridged),
-cmocka_unit_test(unusable_rates_are_flagged_and_forgotten),
-cmocka_unit_test(a_spin_beyond_the_range_is_recovered_from),
-cmocka_unit_test(a_gap_does_no_lasting_harm),
-cmocka_unit_test(repeated_timestamps_do_no_harm),
-cmocka_unit_test(a_jump_of_the_clock_does_no_lasting_harm),
-cmocka_unit_test(recovers_from_random_garbage),
-cmocka_unit_test(a_disturbed_field_moves_neither_tilt_nor_heading),
-cmocka_unit_test(a_field_that_stays_is_adopted),
-cmocka_unit_test(a_magnet_on_the_device_is_learned_and_unlearned),
-cmocka_unit_test(an_hour_of_rest_changes_nothing))
+          cmocka_unit_test(linear_accel_is_what_gravity_leaves),
+          cmocka_unit_test(declination_turns_the_azimuth_east),
+          cmocka_unit_test(starts_in_any_pose),
+          cmocka_unit_test(takes_any_rate_with_irregular_timing),
+          cmocka_unit_test(inputs_at_different_rates_agree_with_aligned_ones),
+          cmocka_unit_test(a_magnetometer_outage_is_bridged),
+          cmocka_unit_test(an_unusable_field_counts_as_an_outage),
+          cmocka_unit_test(free_fall_and_unusable_accelerations_are_bridged),
+          cmocka_unit_test(unusable_rates_are_flagged_and_forgotten),
+          cmocka_unit_test(a_spin_beyond_the_range_is_recovered_from),
+          cmocka_unit_test(a_gap_does_no_lasting_harm),
+          cmocka_unit_test(repeated_timestamps_do_no_harm),
+          cmocka_unit_test(a_jump_of_the_clock_does_no_lasting_harm),
+          cmocka_unit_test(recovers_from_random_garbage),
+          cmocka_unit_test(a_disturbed_field_moves_neither_tilt_nor_heading),
+          cmocka_unit_test(a_field_that_stays_is_adopted),
+          cmocka_unit_test(a_magnet_on_the_device_is_learned_and_unlearned),
+          cmocka_unit_test(a_magnet_that_leaves_a_still_device_is_forgotten),
+          cmocka_unit_test(an_hour_of_rest_changes_nothing))

@@ -34,7 +34,8 @@ static void gyro_bias_is_learned_at_rest(void **state)
         rig_run(&rig, 21);
         assert_below(bias_error(&rig, "gyro_cal", GYRO_BIAS), 0.0005);
         assert_int_equal(rig_result(&rig, "gyro_cal")->accuracy, ALGO_HIGH);
-        assert_below(vec3_norm(vec3_sub(vec3_from(rig.learned[ALGO_GYRO].bias), GYRO_BIAS)), 0.0005);
+        assert_below(vec3_norm(vec3_sub(vec3_from(rig.learned[ALGO_GYRO].bias), GYRO_BIAS)),
+                     0.0005);
         rig_end(&rig);
     }
 }
@@ -125,9 +126,9 @@ static void hard_and_soft_iron_are_learned_in_motion(void **state)
         assert_below(bias_error(&rig, "mag_cal", HARD_IRON), 1);
         assert_int_equal(rig_result(&rig, "mag_cal")->accuracy, ALGO_HIGH);
         learned = mat3_from(rig.learned[ALGO_MAG].matrix);
-        assert_below(
-            vec3_norm(vec3_sub(mat3_apply(&learned, mat3_apply(&rig.iron.matrix, RIG_FIELD)), RIG_FIELD)),
-            0.7);
+        assert_below(vec3_norm(vec3_sub(
+                         mat3_apply(&learned, mat3_apply(&rig.iron.matrix, RIG_FIELD)), RIG_FIELD)),
+                     0.7);
         if (i % 2) {
             assert_below(rig_worst_error_deg(&rig, 5), 2);
             rig.turning = NULL;
@@ -182,7 +183,8 @@ static void a_passing_magnet_leaves_the_calibration_alone(void **state)
         rig.iron.bias = HARD_IRON;
         rig.turning = rig_tumbling;
         while (rig.t_s < 55) {
-            rig.field = vec3_add_scaled(RIG_FIELD, magnet, expf(-squared((float)rig.t_s - passing_s) / 8));
+            rig.field =
+                vec3_add_scaled(RIG_FIELD, magnet, expf(-squared((float)rig.t_s - passing_s) / 8));
             rig_tick(&rig);
             if (rig.learned_count[ALGO_MAG] > 0)
                 assert_below(bias_error(&rig, "mag_cal", HARD_IRON), 1.5);
@@ -232,15 +234,14 @@ static void a_stale_stored_bias_is_replaced(void **state)
     rig_end(&rig);
 }
 
-UNIT_MAIN(
-cmocka_unit_test(gyro_bias_is_learned_at_rest),
-cmocka_unit_test(a_large_bias_needs_a_magnetometer_or_a_second_pose),
-cmocka_unit_test(a_slow_steady_turn_is_not_bias),
-cmocka_unit_test(a_known_bias_exposes_a_slower_turn),
-cmocka_unit_test(a_drifting_bias_is_followed),
-cmocka_unit_test(hard_and_soft_iron_are_learned_in_motion),
-cmocka_unit_test(poor_coverage_is_not_accepted),
-cmocka_unit_test(a_magnet_circling_a_still_device_is_not_accepted),
-cmocka_unit_test(a_passing_magnet_leaves_the_calibration_alone),
-cmocka_unit_test(stored_values_serve_at_once_and_can_be_forgotten),
-cmocka_unit_test(a_stale_stored_bias_is_replaced))
+UNIT_MAIN(cmocka_unit_test(gyro_bias_is_learned_at_rest),
+          cmocka_unit_test(a_large_bias_needs_a_magnetometer_or_a_second_pose),
+          cmocka_unit_test(a_slow_steady_turn_is_not_bias),
+          cmocka_unit_test(a_known_bias_exposes_a_slower_turn),
+          cmocka_unit_test(a_drifting_bias_is_followed),
+          cmocka_unit_test(hard_and_soft_iron_are_learned_in_motion),
+          cmocka_unit_test(poor_coverage_is_not_accepted),
+          cmocka_unit_test(a_magnet_circling_a_still_device_is_not_accepted),
+          cmocka_unit_test(a_passing_magnet_leaves_the_calibration_alone),
+          cmocka_unit_test(stored_values_serve_at_once_and_can_be_forgotten),
+          cmocka_unit_test(a_stale_stored_bias_is_replaced))

@@ -1,9 +1,10 @@
 """How long the registry takes over 1,000 config files."""
 
 import json
+import statistics
 import time
 
-from rig import Rig
+from rig import Rig, cpu_ns
 
 FILE_COUNT = 1000
 GROUPS_PER_FILE, ITEMS_PER_GROUP = 4, 6  # about 3 kB a file, as on phones
@@ -21,18 +22,23 @@ def write_files(folder):
         (folder / f"chip_{number}.json").write_text(json.dumps(content, indent=2))
 
 
-def import_s():
-    """From starting the registry on an empty database to its first answer."""
+def measure():
+    """Wall and CPU seconds from starting the registry on an empty database to its first answer."""
     with Rig() as rig:
         write_files(rig.dir / "config")
         rig.start("bin/sensorhub-suid")
         rig.start("bin/sensorhub-gateway")
         rig.wait_for("gateway.sock")
         began = time.monotonic()
-        rig.start("bin/sensorhub-registry", "--config", rig.dir / "config", "--soc-id", 1)
+        registry = rig.start("bin/sensorhub-registry", "--config", rig.dir / "config")
         assert rig.cli("registry", "get", "chip_999.group_3", "item_0") == "333.0\n"
-        return time.monotonic() - began
+        return time.monotonic() - began, cpu_ns([registry.pid]) / 1e9
+
+
+def import_s():
+    return measure()[0]
 
 
 if __name__ == "__main__":
-    print(f"{sorted(import_s() for _ in range(5))[2]:.3f} s")
+    wall_s, cpu_s = map(statistics.median, zip(*(measure() for _ in range(5)), strict=True))
+    print(f"{wall_s:.3f} s, of which {cpu_s:.3f} s on the processor")

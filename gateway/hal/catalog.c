@@ -162,6 +162,16 @@ static void add(struct kept_catalog *kept, const struct form *form,
         sensor->suid, form->payload, form->value_count, learner_of(kept->list, sensor)};
 }
 
+/* Such as a rotation vector on a board with no compass, and not just while a driver restarts. */
+static bool can_never_run(const struct sensorhub_sensor_list *list,
+                          const struct sensorhub_sensor *sensor)
+{
+    for (size_t i = 0; i < list->count; i++)
+        if (list->sensors[i]->physical && !list->sensors[i]->available)
+            return false;
+    return !sensor->physical && strcmp(sensor->state, "waiting") == 0;
+}
+
 /* Android takes the first of a type as its default. */
 static void add_all_of(struct kept_catalog *kept, const struct form *form)
 {
@@ -171,7 +181,8 @@ static void add_all_of(struct kept_catalog *kept, const struct form *form)
         for (size_t i = 0; i < kept->list->count && place < CATALOG_MAX_OF_A_TYPE; i++) {
             const struct sensorhub_sensor *sensor = kept->list->sensors[i];
 
-            if (sensor->is_default != defaults || strcmp(sensor->type, form->hub_type) != 0)
+            if (sensor->is_default != defaults || strcmp(sensor->type, form->hub_type) != 0 ||
+                can_never_run(kept->list, sensor))
                 continue;
             if (form->wake_forms != WAKE_UP_ONLY)
                 add(kept, form, sensor, place, false);

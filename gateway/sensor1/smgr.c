@@ -33,7 +33,7 @@ static void describe_source(sns_smgr_sensor_datatype_info_s_v01 *info,
     info->IdlePower = (uint16_t)MIN(sensor->sleep_current_ua, UINT16_MAX);
     info->MaxPower = (uint16_t)MIN(sensor->active_current_ua, UINT16_MAX);
     /* No wider than a sample can be, and no finer. */
-    info->MaxRange = (uint32_t)to_q16(range * scale);
+    info->MaxRange = (uint32_t)to_q16(range > 0 ? range * scale : 1);
     info->Resolution = MAX(to_unsigned_q16(sensor->resolution * scale), 1);
 }
 

@@ -96,19 +96,24 @@ const struct smgr_source *smgr_find_source(const struct smgr_ids *ids, uint8_t i
                : NULL;
 }
 
+sensor1_error_e smgr_ids_load(struct smgr_ids *ids, struct session *session)
+{
+    if (!(ids->list = sensorhub_list(session->hub)))
+        return error_from_hub();
+    smgr_ids_assign(ids, ids->list);
+    return SENSOR1_SUCCESS;
+}
+
 sensor1_error_e smgr_with_ids(const struct request *request,
                               sensor1_error_e (*serve)(const struct request *request,
                                                        const struct smgr_ids *ids))
 {
-    struct sensorhub_sensor_list *list = sensorhub_list(request->session->hub);
     struct smgr_ids ids;
-    sensor1_error_e error;
+    sensor1_error_e error = smgr_ids_load(&ids, request->session);
 
-    if (!list)
-        return error_from_hub();
-    smgr_ids_assign(&ids, list);
-    error = serve(request, &ids);
-    sensorhub_sensor_list_free(list);
+    if (!error)
+        error = serve(request, &ids);
+    sensorhub_sensor_list_free(ids.list);
     return error;
 }
 

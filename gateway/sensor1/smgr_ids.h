@@ -32,7 +32,9 @@ const struct smgr_sensor *smgr_find_sensor(const struct smgr_ids *ids, uint8_t i
 const struct smgr_source *smgr_find_source(const struct smgr_ids *ids, uint8_t id,
                                            uint8_t data_type);
 
-/* Calls `serve` with the ids of the present moment. */
+/* The ids of the present moment. On success the caller frees their list. */
+sensor1_error_e smgr_ids_load(struct smgr_ids *ids, struct session *session);
+/* Calls `serve` with those. */
 sensor1_error_e smgr_with_ids(const struct request *request,
                               sensor1_error_e (*serve)(const struct request *request,
                                                        const struct smgr_ids *ids));

@@ -248,21 +248,26 @@ static struct report *new_report(struct session *session, uint8_t id)
     return report;
 }
 
-static sensor1_error_e add(const struct request *request, const struct smgr_ids *ids)
+/* `report` is the one that has the id already, or NULL. */
+static sensor1_error_e add(struct session *session, struct report *report, struct order *order)
 {
-    struct order *order = request->response;
-    struct report *report = find_report(request->session, order->asked.ReportId);
     struct report_spec spec;
-    uint8_t answer = plan_report(order, ids, &spec);
-    sensor1_error_e error;
+    struct smgr_ids ids;
+    sensor1_error_e error = smgr_ids_load(&ids, session);
+    uint8_t answer;
 
+    order->answer = ANSWER(NAK_RESOURCES);
+    if (error)
+        return error;
+    answer = plan_report(order, &ids, &spec);
+    sensorhub_sensor_list_free(ids.list);
     if (answer > ANSWER(ACK_MODIFIED)) {
         order->answer = answer;
         return SENSOR1_EBAD_PARAM;
     }
     if (report)
         flush_report(report);
-    else if (!(report = new_report(request->session, order->asked.ReportId)))
+    else if (!(report = new_report(session, order->asked.ReportId)))
         return SENSOR1_ENOMEM;
     error = apply(report, &spec);
     if (!error)
@@ -276,10 +281,8 @@ static sensor1_error_e carry_out(struct session *session, struct order *order)
 {
     struct report *report = find_report(session, order->asked.ReportId);
 
-    if (order->asked.Action == SNS_SMGR_BUFFERING_ACTION_ADD_V01) {
-        order->answer = ANSWER(NAK_RESOURCES);
-        return smgr_with_ids(&(struct request){.session = session, .response = order}, add);
-    }
+    if (order->asked.Action == SNS_SMGR_BUFFERING_ACTION_ADD_V01)
+        return add(session, report, order);
     if (order->asked.Action != SNS_SMGR_BUFFERING_ACTION_DELETE_V01 || !report) {
         order->answer = order->asked.Action == SNS_SMGR_BUFFERING_ACTION_DELETE_V01
                             ? ANSWER(NAK_REPORT_ID)

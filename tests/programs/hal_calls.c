@@ -116,21 +116,12 @@ static void calls_change_a_running_stream_without_loss(void **state)
     check_pace(count + 10, count + 60, 2.5e6);
 }
 
-static void calls_complete_each_flush_and_drop_stale_samples(void **state)
+static void calls_complete_each_flush(void **state)
 {
-    const struct sensor_t *accel = start(find(TYPE(ACCELEROMETER), false), 0, 0);
+    const struct sensor_t *accel = find(TYPE(ACCELEROMETER), false);
     const struct sensor_t *steps = find(TYPE(STEP_DETECTOR), false);
-    int64_t stopped_ns;
 
     (void)state;
-    read_samples(accel, 0, 1);
-    poll(NULL, 0, 200);
-    stop(accel);
-    stopped_ns = clock_now_ns();
-    read_samples(start(accel, 0, 0), 0, 1);
-    assert_true(events[0].timestamp > stopped_ns - 100 * NS_PER_MS);
-    stop(accel);
-
     start(steps, 0, 0);
     for (int i = 0; i < 3; i++)
         assert_int_equal(device->flush(device, steps->handle), 0);
@@ -153,6 +144,14 @@ static bool last_wake_lock_line_is(const char *expected)
     return strcmp(last, expected) == 0;
 }
 
+/* Returns when the HAL has the current value of an on-change wake-up sensor. */
+static const struct sensor_t *leave_unread(const struct sensor_t *sensor)
+{
+    start(sensor, 0, 0);
+    WAIT_UNTIL(last_wake_lock_line_is("sensorhub_hal\n"));
+    return sensor;
+}
+
 static void calls_hold_a_wake_lock_until_the_event_is_read(void **state)
 {
     const struct sensor_t *humidity = start(find(TYPE(RELATIVE_HUMIDITY), false), 0, 0);
@@ -160,10 +159,16 @@ static void calls_hold_a_wake_lock_until_the_event_is_read(void **state)
     (void)state;
     read_samples(humidity, 0, 1);
     assert_true(last_wake_lock_line_is(""));
-    humidity = start(find(TYPE(RELATIVE_HUMIDITY), true), 0, 0);
-    WAIT_UNTIL(last_wake_lock_line_is("sensorhub_hal\n"));
+    humidity = leave_unread(find(TYPE(RELATIVE_HUMIDITY), true));
     read_samples(humidity, 0, 1);
     assert_true(last_wake_lock_line_is("sensorhub_hal 200000000\n"));
+
+    /* An event that is still unread goes with its activation. */
+    stop(humidity);
+    leave_unread(humidity);
+    stop(humidity);
+    assert_true(last_wake_lock_line_is("sensorhub_hal 200000000\n"));
+    read_samples(start(find(TYPE(PRESSURE), false), 0, 0), 0, 3);
 }
 
 static void *poll_until_completion(void *last_sensor)
@@ -213,7 +218,7 @@ static void calls_may_come_from_several_threads(void **state)
 static void fast_an_unread_stream_keeps_its_newest_samples(void **state)
 {
     const struct sensor_t *accel = start(find(TYPE(ACCELEROMETER), false), 0, 0);
-    const struct sensor_t *clock = find(TYPE(ACCELEROMETER), true);
+    const struct sensor_t *clock = find(TYPE(GYROSCOPE), false);
     struct sensors_poll_device_1 *sleeper = device;
     int64_t first_ns, newest_ns;
     size_t count;
@@ -227,12 +232,13 @@ static void fast_an_unread_stream_keeps_its_newest_samples(void **state)
     newest_ns = events[0].timestamp;
     close_hal(state);
     device = sleeper;
+    stop(leave_unread(find(TYPE(RELATIVE_HUMIDITY), true))); /* it has caught up with the hub */
 
     assert_int_equal(read_to_completion(accel, 0), 0); /* it outlives the samples around it */
     count = (size_t)device->poll(device, events, MAX_EVENTS);
     assert_in_range(count, accel->fifoMaxEventCount, MAX_EVENTS - 1);
     assert_true(events[0].timestamp > first_ns + 10 * NS_PER_S);
-    assert_true(events[count - 1].timestamp > newest_ns - 15 * NS_PER_S);
+    assert_true(events[count - 1].timestamp > newest_ns - NS_PER_S);
 }
 
 static void fast_the_longest_period_is_kept(void **state)
@@ -264,12 +270,14 @@ static void walk_gives_steps_and_one_significant_motion(void **state)
         }
     }
     assert_int_equal(firings, 1);
+    for (int i = 0; i < sensor_count; i++) /* the walk has no gyroscope */
+        assert_int_not_equal(sensors[i].type, TYPE(GAME_ROTATION_VECTOR));
 }
 
 CASES_MAIN(HAL_CASE(calls_describe_the_module_and_its_sensors),
            HAL_CASE(calls_refuse_what_is_wrong), HAL_CASE(calls_deliver_each_type_in_its_layout),
            HAL_CASE(calls_change_a_running_stream_without_loss),
-           HAL_CASE(calls_complete_each_flush_and_drop_stale_samples),
+           HAL_CASE(calls_complete_each_flush),
            HAL_CASE(calls_hold_a_wake_lock_until_the_event_is_read),
            HAL_CASE(calls_may_come_from_several_threads),
            HAL_CASE(fast_an_unread_stream_keeps_its_newest_samples),

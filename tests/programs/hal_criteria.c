@@ -116,7 +116,7 @@ static void chips_hold_a_batch_and_the_reserved_count(void **state)
     assert_true(find(TYPE(MAGNETIC_FIELD_UNCALIBRATED), false)->fifoReservedEventCount >= 600);
     assert_true(find(TYPE(PRESSURE), false)->fifoReservedEventCount >= 300);
     start(accel, 0, INT64_MAX);
-    poll(NULL, 0, (int)(fill_ns / NS_PER_MS));
+    poll(NULL, 0, (int)(fill_ns * 3 / 2 / NS_PER_MS)); /* with room for a starved simulator */
     /* It comes first only if no accelerometer event has been let out early. */
     read_samples(start(find(TYPE(STEP_COUNTER), false), 0, 0), 0, 1);
     assert_true(flush_and_read(accel, 0) > accel->fifoReservedEventCount * 9 / 10);

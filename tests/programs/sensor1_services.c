@@ -197,6 +197,19 @@ static void plain_time_relates_ticks_to_the_clocks(void **state)
     client_close(client);
 }
 
-CASES_MAIN(CASE(demo_has_every_algorithm), CASE(plain_rotation_is_reported_and_batched),
-           CASE(walk_is_counted_and_fires_once), CASE(plain_registry_keeps_named_items),
-           CASE(plain_registry_keeps_numbered_groups), CASE(plain_time_relates_ticks_to_the_clocks))
+static void reader_may_stream_but_not_write(void **state)
+{
+    sns_reg_group_write_req_msg_v02 write = {.group_id = 1};
+    struct client *client = client_open();
+
+    (void)state;
+    ASK(client, REGISTRY, SNS_REG_GROUP_WRITE_REQ_V02, write, SENSOR1_ENOTALLOWED);
+    start_buffering(client, buffering(ACCEL, 100, 100));
+    track_until(client, &(struct track){.rate_hz = 100}, 10);
+    client_close(client);
+}
+
+CASES_MAIN(CASE(reader_may_stream_but_not_write), CASE(demo_has_every_algorithm),
+           CASE(plain_rotation_is_reported_and_batched), CASE(walk_is_counted_and_fires_once),
+           CASE(plain_registry_keeps_named_items), CASE(plain_registry_keeps_numbered_groups),
+           CASE(plain_time_relates_ticks_to_the_clocks))

@@ -59,6 +59,21 @@ def test_lookup_follows_sensors_as_they_come_and_go(hub):
         assert dict([next_list(client), next_list(client)]) == {"accel": [], "gyro": []}
 
 
+def test_defaults_and_self_test_on_simulated_chips(hub):
+    with WireClient(hub.up("--demo", "--motion", "still")) as client:
+        accel = client.find("accel")
+        client.send(accel, 515, pb.sns_physical_sensor_test_config(test_type=3))
+        verdict = pb.sns_physical_sensor_test_event.FromString(client.until(1026)[-1].payload)
+        assert (verdict.test_type, verdict.test_passed) == (3, True)
+
+        assert look_up(client, "accel", register_updates=True, default_only=False)[1] == [accel]
+        hub.spawn("sensorhub-driver-replay", "--replay", steady_recording(hub))
+        both = next_list(client)[1]
+        (default,) = look_up(client, "accel")[1]
+        assert len(both) == 2 and accel in both
+        assert f"{default[1]:016x}{default[0]:016x}" == hub.sensor("accel")["suid"]
+
+
 def test_attributes_samples_flush_and_disable(hub):
     with WireClient(up_steady(hub)) as client, WireClient(hub) as witness:
         accel = client.find("accel")
@@ -105,7 +120,7 @@ def test_errors_leave_the_connection_usable(hub):
         accel = client.find("accel")
         for send, error in [
             (lambda: client.send((1, 2), ATTR_REQ), INVALID_TYPE),
-            (lambda: client.send(LOOKUP, 700), INVALID_TYPE),
+            (lambda: client.send(accel, 700), INVALID_TYPE),
             (lambda: client.send(accel, FLUSH_REQ), NOT_SUPPORTED),
             (lambda: client.send(accel, 513), INVALID_VALUE),
             (lambda: client.enable(accel, -5), INVALID_VALUE),

@@ -6,6 +6,7 @@ import signal
 import pytest
 from clients import WALK, run_cases, steady_recording, up_steady
 from harness import ROOT, shared
+from test_access import Remote
 
 
 @pytest.mark.parametrize(
@@ -42,6 +43,11 @@ def test_a_driver_that_dies_leaves_a_gap_and_keeps_its_ids(hub):
     hub.samples("accel", "--count", 1)
     checkpoints = {"kill-driver": lambda: driver.stop(signal.SIGKILL), "start-driver": start_driver}
     run_cases(hub, "sensor1_smgr", "outage_*", checkpoints)
+
+
+def test_a_remote_reader_streams_but_cannot_write(hub):
+    reader = Remote(hub, steady_recording(hub)).env("reader")
+    run_cases(hub, "sensor1_services", "reader_*", env=reader)
 
 
 def test_self_test_and_calibration_of_simulated_chips(hub):

@@ -10,7 +10,7 @@
 
 #define SENSOR                                                                                     \
     ".@(accel|gyro|mag|pressure|temp|md|als|ps|humidity|ambient_light|proximity|"                  \
-    "ambient_temperature|sensor_temperature)*([0-9])"
+    "prox|ambient_temp|ambient_temperature)*([0-9])"
 #define MAX_LISTED_NAMES 8
 
 /* Patterns for fnmatch(). A chip's are matched against what follows the top of the group's name. */

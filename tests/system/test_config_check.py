@@ -22,6 +22,7 @@ def test_a_sound_folder_has_no_warning(hub, tmp_path):
         "imu_1_platform.config": {**WIRING, "chips": "bmi160, mpu6050"},
         "imu_1.accel.config": {"is_dri": 0},
         "default_sensors.accel.attr_0": {"id": 19, "val": 0},
+        "iio_stk3310_1_0048_platform.prox.config": {"near_level": 300},
         "sns_tilt": {"enabled": 1, "angle_threshold": 0.5},
     }
     write_config(tmp_path / "board.json", groups)

@@ -215,6 +215,7 @@ static void feed_started(void *context, SnsStdError error, const char *cause)
 {
     struct input *input = context;
 
+    loop_task_schedule(&input->all->release_task);
     if (error == STD_ERROR(NO_ERROR))
         return;
     /* As during a self-test. Asking again is the only way to learn that it is over. */
@@ -319,6 +320,13 @@ void inputs_wish(struct inputs *inputs, enum algo_input kind, const struct input
 float inputs_rate_hz(const struct inputs *inputs, enum algo_input input)
 {
     return inputs->each[input].rate_hz;
+}
+
+int64_t inputs_position_ns(const struct inputs *inputs, enum algo_input input)
+{
+    const struct feed *feed = inputs->each[input].feed;
+
+    return feed && !inputs->merge.lanes[input].queued_count ? feed_position_ns(feed) : 0;
 }
 
 bool inputs_have_ended(const struct inputs *inputs, enum algo_input input)

@@ -8,7 +8,7 @@ struct inputs;
 
 struct inputs_ops {
     void (*sample)(void *context, const struct merged_sample *sample);
-    /* After each run of samples, and when an input's rate has changed or its stream has ended. */
+    /* After each run of samples, and when an input's stream has begun, changed or ended. */
     void (*settled)(void *context);
     /* All that was measured before the last inputs_flush() has been given. */
     void (*flushed)(void *context);
@@ -36,5 +36,7 @@ void inputs_allow_sleep(struct inputs *inputs, bool can_sleep);
 
 /* How the input really runs; 0 until known. */
 float inputs_rate_hz(const struct inputs *inputs, enum algo_input input);
+/* Where a new feed would resume; 0 until known, and while samples are waiting to be given. */
+int64_t inputs_position_ns(const struct inputs *inputs, enum algo_input input);
 /* True once a source has ended for good and all its samples have been given. */
 bool inputs_have_ended(const struct inputs *inputs, enum algo_input input);

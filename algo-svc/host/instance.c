@@ -8,8 +8,12 @@
 /* A running algorithm waits this long for its sensor, as for a driver's restart, before it moves
  * to another. */
 #define LOYALTY_NS (3 * NS_PER_S)
-/* Two checkpoints back must still be within the inputs' history. The outputs batch the rest. */
-#define MAX_INPUT_LATENCY_NS (2 * NS_PER_S)
+/*
+ * Continuous results that wait in this process would die with it, so their batches wait at the
+ * inputs instead. Other results are saved, and need only spare the wake-ups.
+ */
+#define MAX_INPUT_LATENCY_NS (60 * NS_PER_S)
+#define MAX_EVENT_INPUT_LATENCY_NS (2 * NS_PER_S)
 
 const ShSensorInfo *instance_source(const struct instance *instance, enum algo_input input)
 {
@@ -113,7 +117,8 @@ static struct input_wish wish_for(const struct instance *instance, unsigned want
 
 static int64_t choose_input_latency(const struct instance *instance, unsigned wanted)
 {
-    int64_t latency_ns = MAX_INPUT_LATENCY_NS;
+    int64_t latency_ns =
+        instance->has_continuous_output ? MAX_INPUT_LATENCY_NS : MAX_EVENT_INPUT_LATENCY_NS;
 
     for (unsigned i = 0; i < instance->algorithm->output_count; i++) {
         const struct output *output = &instance->outputs[i];
@@ -237,11 +242,8 @@ static void inputs_settled(void *context)
     run_save_if_due(instance);
     if (!progress->running)
         return;
-    for (int i = 0; i < ALGO_INPUT_COUNT && !instance->has_had_sample; i++) {
-        instance->has_had_sample = progress->positions_ns[i] != 0;
-        if (instance->has_had_sample)
-            instance_update(instance);
-    }
+    if (instance->input_latency_ns != choose_input_latency(instance, progress->setup.wanted))
+        instance_update(instance);
     outputs_report_config(instance);
     if (instance->algorithm->can_sleep)
         inputs_allow_sleep(instance->inputs, instance->algorithm->can_sleep(progress->state));
@@ -301,6 +303,7 @@ void instance_free(struct instance *instance)
     for (int i = 0; i < ALGO_INPUT_COUNT; i++)
         learned_free(instance->sources[i].learned);
     loop_timer_cancel(&instance->choice_timer);
+    loop_timer_cancel(&instance->save_timer);
     inputs_free(instance->inputs);
     tuning_free(instance->tuning);
     checkpoint_close(instance->checkpoint);

@@ -39,7 +39,7 @@ struct instance {
     void *context;
     struct output outputs[ALGO_MAX_OUTPUTS];
     struct source sources[ALGO_INPUT_COUNT];
-    struct loop_timer choice_timer;
+    struct loop_timer choice_timer, save_timer;
     struct inputs *inputs;
     struct tuning *tuning;
     struct checkpoint *checkpoint;

@@ -26,17 +26,40 @@ static void save_twice(struct instance *instance)
     save(instance);
 }
 
+static void save_after_batch(void *context)
+{
+    save(context);
+}
+
+/* A restart must know where an input began, even if its first batch has yet to come. */
+static void note_beginning(struct instance *instance, enum algo_input input, int64_t position_ns)
+{
+    if (instance->progress->positions_ns[input] || !position_ns)
+        return;
+    instance->progress->positions_ns[input] = position_ns;
+    save_twice(instance);
+}
+
 void run_save_if_due(struct instance *instance)
 {
-    if (instance->must_save ||
-        (instance->progress->running && clock_now_ns() - instance->saved_ns >= SAVE_PERIOD_NS))
-        save(instance);
+    for (int i = 0; i < ALGO_INPUT_COUNT; i++)
+        note_beginning(instance, i, inputs_position_ns(instance->inputs, i));
+    if (!instance->must_save &&
+        (!instance->progress->running || clock_now_ns() - instance->saved_ns < SAVE_PERIOD_NS))
+        return;
+    save(instance);
+    /* Or the checkpoint before the newest would be two long batches old, past the inputs' history.
+     */
+    if (instance->has_continuous_output && instance->input_latency_ns > 4 * SAVE_PERIOD_NS)
+        loop_timer_in(&instance->save_timer, SAVE_PERIOD_NS);
 }
 
 void run_load(struct instance *instance)
 {
     uint32_t random;
 
+    loop_timer_init(&instance->save_timer, consumer_loop(instance->consumer), save_after_batch,
+                    instance);
     instance->progress = checkpoint_load(instance->checkpoint, instance->has_continuous_output);
     if (instance->progress->setup.state_id)
         return;
@@ -149,17 +172,13 @@ void run_sample(void *context, const struct merged_sample *next)
     struct instance *instance = context;
     struct progress *progress = instance->progress;
     const struct algo_sink sink = {emit, store_learned, instance};
-    int64_t *position_ns = &progress->positions_ns[next->sample.input];
 
-    if (!*position_ns) {
-        /* Or a restart would not know where this input began. */
-        *position_ns = next->sample.t_ns - 1;
-        save_twice(instance);
-    }
+    note_beginning(instance, next->sample.input, next->sample.t_ns - 1);
+    instance->has_had_sample = true;
     if (next->lost_before)
         report_lost(instance, next);
     instance->algorithm->update(progress->state, &progress->setup, &next->sample, &sink);
-    *position_ns = next->sample.t_ns;
+    progress->positions_ns[next->sample.input] = next->sample.t_ns;
     if (instance->has_fired)
         start_algorithm(instance);
     instance->has_fired = false;

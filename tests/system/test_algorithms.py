@@ -224,6 +224,16 @@ def test_orientation_survives_kills_exactly(hub, tmp_path):
     assert max(quaternion_errors(client.finish().json_lines(), process(hub, path, "rotv"))) < 1e-3
 
 
+def test_a_long_batch_of_orientation_survives_a_kill(hub, tmp_path):
+    path = turning_recording(tmp_path / "turn.csv", 30)
+    hub.up("--replay", path, "--speed", 10)
+    client = hub.stream("game_rv", "--latency", 40000)
+    wait_until(lambda: hub.sensor("gyro")["samples"] > 1500, "half of the recording")
+    restart(hub, "algo-fusion")
+    lines = client.finish().json_lines()
+    assert max(quaternion_errors(lines, process(hub, path, "game_rv"))) < 1e-3
+
+
 def test_the_count_falls_only_with_a_new_counter_id(hub, tmp_path):
     path = accel_recording(tmp_path / "walk.csv", 10, walking)
 

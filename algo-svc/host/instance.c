@@ -303,7 +303,6 @@ void instance_free(struct instance *instance)
     for (int i = 0; i < ALGO_INPUT_COUNT; i++)
         learned_free(instance->sources[i].learned);
     loop_timer_cancel(&instance->choice_timer);
-    loop_timer_cancel(&instance->save_timer);
     inputs_free(instance->inputs);
     tuning_free(instance->tuning);
     checkpoint_close(instance->checkpoint);

@@ -39,7 +39,7 @@ struct instance {
     void *context;
     struct output outputs[ALGO_MAX_OUTPUTS];
     struct source sources[ALGO_INPUT_COUNT];
-    struct loop_timer choice_timer, save_timer;
+    struct loop_timer choice_timer;
     struct inputs *inputs;
     struct tuning *tuning;
     struct checkpoint *checkpoint;
@@ -47,7 +47,7 @@ struct instance {
     bool begun, revived, flushing;
     bool has_continuous_output;
     bool has_had_sample, must_save, has_fired;
-    int64_t input_latency_ns, saved_ns;
+    int64_t input_latency_ns, saved_ns, saved_sample_ns;
 };
 
 /* instance.c */

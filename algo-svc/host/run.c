@@ -1,3 +1,4 @@
+#include <stdlib.h>
 #include <string.h>
 #include <sys/random.h>
 
@@ -7,10 +8,12 @@
 /*
  * Events are saved with the state before they are sent, so they are never lost or repeated.
  * Continuous results are too many for that: they are computed again from the checkpoint before
- * the newest, which is old enough that all before it had left the process.
+ * the newest. That must be old enough to refill the window of a client's anti-alias filter, and
+ * for all before it to have left the process; and young enough for the inputs' 10 s of history.
  */
-#define SAVE_PERIOD_NS (500 * NS_PER_MS)
-#define STATE_ID_LIMIT (1U << 24) /* a float holds any below it */
+#define SAVE_PERIOD_NS (3 * NS_PER_S)      /* of sample time */
+#define MIN_SAVE_WAIT_NS (500 * NS_PER_MS) /* of real time, which a fast replay outruns */
+#define STATE_ID_LIMIT (1U << 24)          /* a float holds any below it */
 
 static void save(struct instance *instance)
 {
@@ -26,9 +29,14 @@ static void save_twice(struct instance *instance)
     save(instance);
 }
 
-static void save_after_batch(void *context)
+static void save_periodically(struct instance *instance, int64_t t_ns)
 {
-    save(context);
+    if (llabs(t_ns - instance->saved_sample_ns) < SAVE_PERIOD_NS ||
+        (instance->input_latency_ns < SAVE_PERIOD_NS &&
+         clock_now_ns() - instance->saved_ns < MIN_SAVE_WAIT_NS))
+        return;
+    instance->saved_sample_ns = t_ns;
+    save(instance);
 }
 
 /* A restart must know where an input began, even if its first batch has yet to come. */
@@ -44,23 +52,16 @@ void run_save_if_due(struct instance *instance)
 {
     for (int i = 0; i < ALGO_INPUT_COUNT; i++)
         note_beginning(instance, i, inputs_position_ns(instance->inputs, i));
-    if (!instance->must_save &&
-        (!instance->progress->running || clock_now_ns() - instance->saved_ns < SAVE_PERIOD_NS))
-        return;
-    save(instance);
-    /* Or the checkpoint before the newest would be two long batches old, past the inputs' history.
-     */
-    if (instance->has_continuous_output && instance->input_latency_ns > 4 * SAVE_PERIOD_NS)
-        loop_timer_in(&instance->save_timer, SAVE_PERIOD_NS);
+    if (instance->must_save)
+        save(instance);
 }
 
 void run_load(struct instance *instance)
 {
     uint32_t random;
 
-    loop_timer_init(&instance->save_timer, consumer_loop(instance->consumer), save_after_batch,
-                    instance);
     instance->progress = checkpoint_load(instance->checkpoint, instance->has_continuous_output);
+    save_twice(instance); /* the newer checkpoint lies ahead of this run */
     if (instance->progress->setup.state_id)
         return;
     if (getrandom(&random, sizeof(random), GRND_NONBLOCK) != sizeof(random))
@@ -175,6 +176,8 @@ void run_sample(void *context, const struct merged_sample *next)
 
     note_beginning(instance, next->sample.input, next->sample.t_ns - 1);
     instance->has_had_sample = true;
+    if (!instance->saved_sample_ns)
+        instance->saved_sample_ns = next->sample.t_ns;
     if (next->lost_before)
         report_lost(instance, next);
     instance->algorithm->update(progress->state, &progress->setup, &next->sample, &sink);
@@ -182,6 +185,7 @@ void run_sample(void *context, const struct merged_sample *next)
     if (instance->has_fired)
         start_algorithm(instance);
     instance->has_fired = false;
+    save_periodically(instance, next->sample.t_ns);
 }
 
 void run_finish(struct instance *instance)

@@ -227,8 +227,8 @@ def test_orientation_survives_kills_exactly(hub, tmp_path):
 def test_a_long_batch_of_orientation_survives_a_kill(hub, tmp_path):
     path = turning_recording(tmp_path / "turn.csv", 30)
     hub.up("--replay", path, "--speed", 10)
-    client = hub.stream("game_rv", "--latency", 40000)
-    wait_until(lambda: hub.sensor("gyro")["samples"] > 1500, "half of the recording")
+    client = hub.stream("game_rv", "--latency", 16000)
+    wait_until(lambda: hub.sensor("gyro")["samples"] > 2200, "the second batch to be half full")
     restart(hub, "algo-fusion")
     lines = client.finish().json_lines()
     assert max(quaternion_errors(lines, process(hub, path, "game_rv"))) < 1e-3

@@ -1,0 +1,1 @@
+sensorhub_test_program(orientation_runner orientation_runner.c)

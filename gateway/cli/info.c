@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "gateway/cli/cli.h"
+#include "gateway/cli/on_sensor.h"
 #include "gateway/cli/output.h"
 
 static const char usage[] =
@@ -67,22 +68,7 @@ static int describe(struct sensorhub *hub, const struct sensorhub_sensor *sensor
 
 static int command_info(int argc, char **argv)
 {
-    static const struct option options[] = {{"json", no_argument, NULL, 'j'}, {0}};
-    struct sensorhub_sensor *sensor;
-    struct sensorhub *hub;
-    bool as_json = false;
-    int status;
-
-    while (cli_next_option(argc, argv, "", options, usage) != -1)
-        as_json = true;
-    cli_expect_operands(argc, argv, 1, 1, "a sensor, such as accel");
-    if (!(hub = cli_connect()))
-        return EXIT_FAILURE;
-    if ((sensor = cli_find(hub, argv[optind], false, &status)))
-        status = describe(hub, sensor, as_json);
-    sensorhub_sensor_free(sensor);
-    sensorhub_close(hub);
-    return status;
+    return cli_run_on_sensor(argc, argv, usage, describe);
 }
 
 CLI_COMMAND("info", command_info, "describe a sensor")

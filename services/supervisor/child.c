@@ -138,7 +138,7 @@ void child_kill_if_hung(struct child *child)
     if (!child->pid || service_record_read(child->name, &record) < 0)
         return;
     if (record.state == SERVICE_HUNG ||
-        (record.state != SERVICE_RUNNING &&
+        (record.state != SERVICE_RUNNING && record.state != SERVICE_DOWN &&
          clock_read_ns(CLOCK_MONOTONIC) - child->started_ns > START_LIMIT_NS)) {
         child->killed_as_hung = true;
         kill(child->pid, SIGKILL);

@@ -1,5 +1,6 @@
 #include "services/supervisor/plan.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #include "bus/base/log.h"
@@ -93,6 +94,16 @@ static void add_with_options(struct plan *plan, const char *name, const char *pr
         child_add_argument(child, options->argv[i], NULL);
 }
 
+/* What is learned or calibrated on a simulated chip must not reach the real one of its name. */
+static void keep_demo_state_apart(void)
+{
+    const char *chosen = getenv("SENSORHUB_STATE_DIR");
+    struct path path;
+
+    if ((!chosen || !*chosen) && path_in(&path, HUB_DIR_STATE, "demo", "", NULL) == 0)
+        setenv("SENSORHUB_STATE_DIR", path.text, 1);
+}
+
 void plan_from_arguments(struct plan *plan, int argc, char **argv)
 {
     static struct child passed[RECIPIENT_COUNT];
@@ -123,6 +134,8 @@ void plan_from_arguments(struct plan *plan, int argc, char **argv)
     if (!replay && passed[TO_REPLAY].argc)
         service_usage_error("%s goes with --replay", passed[TO_REPLAY].argv[0]);
 
+    if (demo)
+        keep_demo_state_apart();
     plan_add(plan, "suid", "sensorhub-suid");
     add_with_options(plan, "gateway", "sensorhub-gateway", &passed[TO_GATEWAY]);
     add_with_options(plan, "registry", "sensorhub-registry", &passed[TO_REGISTRY]);

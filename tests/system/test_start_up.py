@@ -3,11 +3,12 @@
 import itertools
 import os
 import random
+import shutil
 import signal
 from pathlib import Path
 
 import pytest
-from harness import wait_until
+from harness import BIN, missing, wait_until
 
 
 def is_alive(pid):
@@ -47,6 +48,21 @@ def test_the_whole_demo_starts_in_any_order(hub, seed):
     for kind in ("game_rv", "pedometer", "amd"):
         wait_until(lambda: (hub.sensor(kind) or {}).get("available"), kind)  # noqa: B023
         assert len(hub.samples(kind, "--count", 1)) == 1
+
+
+def test_the_demo_keeps_its_registry_apart_from_the_real_one(hub):
+    if os.geteuid() != 0:
+        missing("acting as another user needs root")
+    hub.dir.chmod(0o777)
+    del hub.env["SENSORHUB_STATE_DIR"]
+    shutil.copytree(BIN, hub.dir / "bin")  # the checkout may be closed to that user
+    as_nobody = "--reuid=65534", "--regid=65534", "--clear-groups", hub.dir / "bin" / "sensorhub"
+    env = {"XDG_STATE_HOME": str(hub.dir / "state")}
+    hub.supervisor = hub.spawn(shutil.which("setpriv"), *as_nobody, "up", "--demo", env=env)
+    hub.wait_until_ready()
+
+    hub.run("registry", "set", "board", "rev", "1")
+    assert [each.name for each in (hub.dir / "state" / "sensorhub").iterdir()] == ["demo"]
 
 
 def test_a_second_copy_refuses_to_start_and_names_the_first(hub, counting_recording):

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#define MESSAGES_PER_TURN 64
+#define MESSAGES_PER_TURN 16
 #define MAX_SOCKETS 256
 
 void *bus_context(void)

@@ -72,6 +72,15 @@ bool wire_unpack_request(struct wire_arena *arena, ProtobufCBinaryData bytes,
 const char *wire_check_stream_request(const struct stream_request *request,
                                       const ShSensorInfo *sensor, SnsStdError *error);
 
+/* Where to resume after that event. Samples in a ring may be ahead of it, so it never goes back. */
+static inline int64_t wire_position_after(const ShStreamConfigEvent *config, int64_t position_ns)
+{
+    bool moves =
+        config->has_position_ns && (config->position_ns == 0 || config->position_ns > position_ns);
+
+    return moves ? config->position_ns : position_ns;
+}
+
 /* How many values each sample of such a stream has. */
 unsigned wire_value_count(const struct stream_request *request, const ShSensorInfo *sensor);
 

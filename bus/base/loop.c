@@ -10,6 +10,7 @@
 #define EVENTS_PER_TURN 64
 /* Work that keeps making more work still lets descriptors be served. */
 #define CALLBACKS_PER_TURN 256
+#define TASK_TIME_PER_TURN_NS NS_PER_MS
 
 struct loop {
     int epoll_fd;
@@ -134,11 +135,15 @@ void loop_task_cancel(struct loop_task *task)
 
 static void run_tasks(struct loop *loop)
 {
-    for (int budget = CALLBACKS_PER_TURN; budget && !list_is_empty(&loop->tasks); budget--) {
+    int64_t until_ns = clock_now_ns() + TASK_TIME_PER_TURN_NS;
+
+    while (!list_is_empty(&loop->tasks)) {
         struct loop_task *task = CONTAINER_OF(loop->tasks.next, struct loop_task, node);
 
         list_remove(&task->node);
         task->run(task->context);
+        if (clock_now_ns() >= until_ns)
+            return;
     }
 }
 

@@ -95,9 +95,9 @@ void stream_answered(struct sensorhub_stream *stream, const ShDoneEvent *done)
         hub_retry_soon(stream->hub);
 }
 
-/* False if the payload is not what its id says. */
-static bool decode(struct wire_arena *arena, const SnsClientEventMsg__SnsClientEvent *received,
-                   struct sensorhub_event *event)
+/* False if the payload is not what its id says. Moves `position_ns` to after the event. */
+static bool decode(struct wire_arena *arena, int64_t *position_ns,
+                   const SnsClientEventMsg__SnsClientEvent *received, struct sensorhub_event *event)
 {
     ProtobufCBinaryData payload = received->payload;
     const ShStreamConfigEvent *config;
@@ -110,6 +110,7 @@ static bool decode(struct wire_arena *arena, const SnsClientEventMsg__SnsClientE
     case MSG(BATCH_EVENT):
         if (!(batch = wire_unpack_batch(arena, payload)))
             return false;
+        *position_ns = event->event_t_ns;
         event->kind = SENSORHUB_EVENT_SAMPLES;
         event->sample_count = batch->n_t_ns;
         event->value_count = batch->n_values / batch->n_t_ns;
@@ -120,6 +121,7 @@ static bool decode(struct wire_arena *arena, const SnsClientEventMsg__SnsClientE
     case MSG(GAP_EVENT):
         if (!(gap = wire_unpack(arena, &sh_gap_event__descriptor, payload)))
             return false;
+        *position_ns = event->event_t_ns;
         event->kind = SENSORHUB_EVENT_GAP;
         event->lost_count = gap->lost_count;
         return true;
@@ -131,6 +133,7 @@ static bool decode(struct wire_arena *arena, const SnsClientEventMsg__SnsClientE
     case MSG(STREAM_CONFIG_EVENT):
         if (!(config = wire_unpack(arena, &sh_stream_config_event__descriptor, payload)))
             return false;
+        *position_ns = wire_position_after(config, *position_ns);
         event->kind = SENSORHUB_EVENT_RATE;
         event->rate_hz = config->rate_hz;
         event->clamped = config->clamped;
@@ -165,7 +168,9 @@ bool stream_receive(struct sensorhub_stream *stream,
     struct sensorhub_event flushed = {.kind = SENSORHUB_EVENT_FLUSHED,
                                       .event_t_ns = event.event_t_ns};
 
-    if (stream->ended || !decode(&stream->hub->arena, received, &event) ||
+    int64_t position_ns = stream->request.resume_after_ns;
+
+    if (stream->ended || !decode(&stream->hub->arena, &position_ns, received, &event) ||
         (event.kind == SENSORHUB_EVENT_FLUSHED && !stream->unanswered_flushes))
         return true;
     /* At the end everything has been delivered, which is all that a flush promises. */
@@ -176,8 +181,7 @@ bool stream_receive(struct sensorhub_stream *stream,
     if (!events_push(stream->hub, stream->route.stream_id, &event))
         return false;
 
-    if (event.kind == SENSORHUB_EVENT_SAMPLES || event.kind == SENSORHUB_EVENT_GAP)
-        stream->request.resume_after_ns = event.event_t_ns;
+    stream->request.resume_after_ns = position_ns;
     if (event.kind == SENSORHUB_EVENT_RATE)
         stream->rate_hz = event.rate_hz;
     if (received->msg_id == MSG_GATE_OPENED_EVENT)
@@ -244,8 +248,7 @@ int sensorhub_stream_change(struct sensorhub_stream *stream,
     if (hub_call(stream->hub, &call, NULL, NULL) < 0) {
         int error_number = errno;
 
-        if (wanted.direct)
-            stream_request_again(stream);
+        stream_request_again(stream); /* the old request, which the refusal may have ended */
         errno = error_number;
         return -1;
     }

@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "bus/base/clock.h"
 #include "gateway/server/direct.h"
 #include "gateway/server/relay.h"
 #include "gateway/server/see_events.h"
@@ -331,11 +332,27 @@ static const char *object_to(const struct client *client, const ShSensorInfo *se
     return NULL;
 }
 
+static int64_t period_of(const struct stream_request *request)
+{
+    return request->rate_hz > 0 && !request->native_rate ? (int64_t)(1e9 / request->rate_hz) : 0;
+}
+
+/* A faster rate begins where the next slow sample was due, or now; it is not applied to the past.
+ */
+static int64_t position_after_change(const struct stream_request *from,
+                                     const struct stream_request *to, int64_t position_ns)
+{
+    int64_t next_due_ns = position_ns + period_of(from) - period_of(to);
+
+    return position_ns ? MAX(position_ns, MIN(next_due_ns, clock_now_ns())) : 0;
+}
+
 void subscription_enable(struct client *client, const ShSensorInfo *sensor,
                          const struct wire_request *request)
 {
     struct subscription *subscription = find(client, &request->route);
     struct share *old_share = subscription ? subscription->share : NULL;
+    struct stream_request wanted = request->stream;
     struct direct_channel *direct = NULL;
     SnsStdError error;
     const char *objection = object_to(client, sensor, request, &error);
@@ -351,10 +368,13 @@ void subscription_enable(struct client *client, const ShSensorInfo *sensor,
     answer_enabling(subscription, STD_ERROR(NO_ERROR), "");
     subscription->answered = false;
     subscription->enabling_request_id = request->route.request_id;
-    subscription->request = request->stream;
     /* Only the client knows how far it has read a ring. */
     if (old_share && !direct)
-        subscription->request.resume_after_ns = feed_position_ns(old_share->feed);
+        wanted.resume_after_ns = feed_position_ns(old_share->feed);
+    if (old_share && sensor->mode == MODE(CONTINUOUS))
+        wanted.resume_after_ns =
+            position_after_change(&subscription->request, &wanted, wanted.resume_after_ns);
+    subscription->request = wanted;
     /* The new one opens before the old one closes, so that the sensor stays on. */
     join(subscription, open_share(client->gateway, sensor, &subscription->request, direct));
     if (old_share)

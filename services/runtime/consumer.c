@@ -109,6 +109,7 @@ static void feed_received(struct feed *feed, const SnsClientEventMsg *message,
     const SnsClientEventMsg__SnsClientEvent *last = message->events[message->n_events - 1];
     struct feed_message out = {packed, last->msg_id, (int64_t)last->timestamp, last->payload, 0,
                                NULL,   arena};
+    const ShStreamConfigEvent *config;
     const ShGapEvent *gap;
     const ShDoneEvent *done;
 
@@ -126,6 +127,9 @@ static void feed_received(struct feed *feed, const SnsClientEventMsg *message,
         return;
     if (out.batch || out.lost_count)
         feed->request.resume_after_ns = out.t_ns;
+    if (out.msg_id == MSG(STREAM_CONFIG_EVENT) &&
+        (config = wire_unpack(arena, &sh_stream_config_event__descriptor, out.payload)))
+        feed->request.resume_after_ns = wire_position_after(config, feed->request.resume_after_ns);
     if (out.msg_id == MSG_GATE_OPENED_EVENT)
         feed->request.gated = false;
     feed->ended = out.msg_id == MSG(STREAM_END_EVENT);

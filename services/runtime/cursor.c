@@ -52,10 +52,14 @@ static bool began_with(const struct cursor *cursor, const struct history *histor
 /* Finds the place by time. False if there is nothing after it yet. */
 static bool get_in_step(struct cursor *cursor, const struct history *history)
 {
-    int64_t after_ns = cursor->position_ns + cursor->period_ns / 2;
+    int64_t after_ns = cursor->position_ns;
+    uint64_t at_position = history_find_after(history, after_ns - 1);
     double period_ns = history_period_ns(history);
     const struct history_entry *entry;
 
+    /* After a resampled value, which lies between entries, leave half a period. */
+    if (at_position == history->end || history_at(history, at_position)->t_ns != after_ns)
+        after_ns += cursor->period_ns / 2;
     cursor->next = began_with(cursor, history) ? 0 : history_find_after(history, after_ns);
     if (cursor->next == history->end)
         return false;
@@ -145,12 +149,18 @@ static bool next_resampled(struct cursor *cursor, const struct history *history,
     int64_t period_ns = cursor->period_ns, oldest_ns = history_at(history, history->first)->t_ns;
     int64_t t_ns = ((cursor->position_ns + period_ns / 2) / period_ns + 1) * period_ns;
     int64_t latest_ns = history_newest(history)->t_ns - (final ? 0 : cursor->lowpass.reach_ns);
+    int64_t lead_in_ns = MIN(cursor->lowpass.reach_ns, MAX_LEAD_IN_NS);
     const struct history_entry *before, *after;
     uint64_t next;
 
     cursor->in_step = false;
+    /* The origin is the clock's time, and the samples of a slow replay lag that. */
+    if (began_with(cursor, history) && cursor->position_ns > oldest_ns) {
+        t_ns = roundup(oldest_ns + lead_in_ns, period_ns);
+        cursor->position_ns = t_ns - period_ns;
+    }
     if (cursor->fresh || cursor->position_ns < oldest_ns)
-        skip_to(cursor, &t_ns, oldest_ns + MIN(cursor->lowpass.reach_ns, MAX_LEAD_IN_NS),
+        skip_to(cursor, &t_ns, oldest_ns + lead_in_ns,
                 history->first > 0 || !(cursor->fresh || began_with(cursor, history)));
     for (;;) {
         if (t_ns > latest_ns)

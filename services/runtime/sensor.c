@@ -163,13 +163,13 @@ static void update_gate(struct sensor *sensor)
         closed &= stream->request.gated || stream->request.passive;
     if (closed == sensor->gate_closed)
         return;
-    list_for_each (struct stream, stream, &sensor->streams, node) {
+    list_for_each (struct stream, stream, &sensor->streams, node)
         if (stream->request.gated && closed)
             stream_drain(stream, false);
-        else if (stream->request.gated)
-            cursor_start(&stream->cursor, &sensor->history, false);
-    }
     sensor->gate_closed = closed;
+    list_for_each (struct stream, stream, &sensor->streams, node)
+        if (stream->request.gated)
+            stream_start_over(stream);
 }
 
 static struct demand combine_requests(struct sensor *sensor)
@@ -211,8 +211,10 @@ static void switch_over(struct sensor *sensor)
     }
     history_restart(&sensor->history, clock_now_ns());
     list_for_each (struct stream, stream, &sensor->streams, node)
-        if (stream->cursor.fresh || !sensor->demand.active)
-            cursor_start(&stream->cursor, &sensor->history, false);
+        /* After our restart, a passive stream may be resumed just before the one that is active. */
+        if (stream->cursor.fresh || !sensor->demand.active ||
+            (stream->request.passive && sensor->heard_ns - stream->enabled_ns > ORPHAN_LIFE_NS))
+            stream_start_over(stream);
 }
 
 static void update_demand(struct sensor *sensor)
@@ -252,8 +254,8 @@ static void convert_gated_requests(struct sensor *sensor)
     list_for_each (struct stream, stream, &sensor->streams, node) {
         if (stream_is_gated_off(stream)) {
             stream->request.gated = false;
-            cursor_start(&stream->cursor, &sensor->history, false);
             stream_send(stream, MSG_GATE_OPENED_EVENT, NULL);
+            stream_start_over(stream);
         }
     }
 }

@@ -1,6 +1,7 @@
 /* Shared by provider.c, sensor.c and stream.c. */
 #pragma once
 
+#include "bus/base/clock.h"
 #include "bus/base/idmap.h"
 #include "bus/endpoint.h"
 #include "proto/ring.h"
@@ -11,6 +12,9 @@
 /* How many of the sensor's own samples a batch may hold back. */
 #define CONTINUOUS_BATCH_SAMPLES 16384
 #define EVENT_BATCH_SAMPLES 512
+
+/* A vanished consumer's streams keep the sensor running, so that its next run can resume them. */
+#define ORPHAN_LIFE_NS (6 * NS_PER_S)
 
 struct provider {
     struct service *service;
@@ -50,6 +54,7 @@ struct sensor {
     struct sensor_config config;
     int64_t longest_latency_ns;
     struct loop_task deliver_task;
+    int64_t catch_up_until_ns; /* in the present delivery */
     uint64_t last_flush_ticket;
 
     struct history history;
@@ -71,6 +76,7 @@ struct stream {
     struct bus_peer *peer; /* NULL once the consumer has vanished */
     struct wire_route route;
     struct stream_request request; /* with the rate clamped */
+    int64_t enabled_ns;
     bool clamped;
     bool unanswered; /* its request is still being served, so nothing may be sent on it yet */
     struct cursor cursor;
@@ -110,6 +116,8 @@ void stream_free(struct stream *stream);
 void stream_orphan(struct stream *stream);
 void stream_send(struct stream *stream, uint32_t msg_id, const void *message);
 void stream_send_config(struct stream *stream);
+/* For one that goes quiet or starts to flow: the time between is no loss. Tells the consumer. */
+void stream_start_over(struct stream *stream);
 void stream_end(struct stream *stream, ShEndReason reason, const char *cause);
 void stream_flush(struct stream *stream, const struct call *call);
 void stream_complete_flushes(struct stream *stream, uint64_t ticket);

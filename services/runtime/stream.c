@@ -9,8 +9,8 @@
 #include "bus/handover.h"
 #include "services/runtime/sensor_private.h"
 
-/* A vanished consumer's streams keep the sensor running, so that its next run can resume them. */
-#define ORPHAN_LIFE_NS (6 * NS_PER_S)
+/* Streams with a backlog share this much of each delivery, so that they cannot starve the rest. */
+#define CATCH_UP_NS (2 * NS_PER_MS)
 #define MAX_FLUSHES 4096
 
 struct pending_flush {
@@ -32,9 +32,22 @@ void stream_send(struct stream *stream, uint32_t msg_id, const void *message)
         provider_send(stream->sensor->provider, stream->peer, &stream->route, &event, 1);
 }
 
-void stream_send_config(struct stream *stream)
+/* A stream that is not flowing has nothing to resume. */
+static int64_t position_of(const struct stream *stream)
+{
+    bool is_off = stream->sensor->type->mode == MODE(CONTINUOUS) && !stream->sensor->demand.active;
+
+    return stream_is_gated_off(stream) || (is_off && stream->request.passive)
+               ? 0
+               : stream->cursor.position_ns;
+}
+
+static void send_config(struct stream *stream, bool with_position)
 {
     ShStreamConfigEvent event = SH_STREAM_CONFIG_EVENT__INIT;
+
+    event.has_position_ns = with_position;
+    event.position_ns = position_of(stream);
 
     event.has_rate_hz = event.has_clamped = true;
     event.clamped = stream->clamped;
@@ -42,6 +55,17 @@ void stream_send_config(struct stream *stream)
         event.rate_hz =
             stream->cursor.period_ns ? stream->request.rate_hz : stream->sensor->config.rate_hz;
     stream_send(stream, MSG(STREAM_CONFIG_EVENT), &event);
+}
+
+void stream_send_config(struct stream *stream)
+{
+    send_config(stream, false);
+}
+
+void stream_start_over(struct stream *stream)
+{
+    cursor_start(&stream->cursor, &stream->sensor->history, false);
+    send_config(stream, true);
 }
 
 static void write_to_ring(struct stream *stream, const ShBatchEvent *batch, uint64_t lost_count)
@@ -88,12 +112,22 @@ enum urgency {
     EVERYTHING_AND_FINAL
 };
 
+/* A stream that keeps up needs no more than its free share. */
+static bool has_had_its_turn(const struct stream *stream, size_t sent_count)
+{
+    size_t free_share = stream->cursor.lowpass.reach_ns ? 2 : WIRE_MAX_BATCH_SAMPLES;
+
+    return sent_count && sent_count % free_share == 0 &&
+           clock_now_ns() > stream->sensor->catch_up_until_ns;
+}
+
 /* Returns the number of samples sent. */
 static size_t send_pending(struct stream *stream, enum urgency urgency)
 {
     struct sensor *sensor = stream->sensor;
     ShBatchEvent batch = SH_BATCH_EVENT__INIT;
     struct cursor_sample sample;
+    bool interrupted = false;
     uint64_t lost_count = 0;
     size_t total = 0, limit = sensor->type->mode == MODE(ONE_SHOT) ? 1 : SIZE_MAX;
 
@@ -103,7 +137,8 @@ static size_t send_pending(struct stream *stream, enum urgency urgency)
     batch.values = sensor->provider->batch->values;
     batch.has_accuracy = true;
     while (
-        total < limit && (urgency != WHILE_THERE_IS_ROOM || !must_hold_back(stream)) &&
+        total < limit && !interrupted &&
+        (urgency != WHILE_THERE_IS_ROOM || !must_hold_back(stream)) &&
         cursor_next(&stream->cursor, &sensor->history, urgency == EVERYTHING_AND_FINAL, &sample)) {
         unsigned value_count = sensor->type->value_count;
 
@@ -122,6 +157,7 @@ static size_t send_pending(struct stream *stream, enum urgency urgency)
         batch.n_values += value_count;
         batch.accuracy = sample.accuracy;
         total++;
+        interrupted = urgency == WHILE_THERE_IS_ROOM && has_had_its_turn(stream, total);
     }
     send_batch(stream, &batch, lost_count);
     if (urgency == EVERYTHING_AND_FINAL) {
@@ -129,8 +165,11 @@ static size_t send_pending(struct stream *stream, enum urgency urgency)
         send_batch(stream, &batch, stream->cursor.lost_count);
         stream->cursor.lost_count = 0;
     }
-    stream->due = must_hold_back(stream);
-    loop_timer_cancel(&stream->timer);
+    stream->due = must_hold_back(stream) || interrupted;
+    if (interrupted)
+        loop_timer_in(&stream->timer, 0);
+    else
+        loop_timer_cancel(&stream->timer);
     return total;
 }
 
@@ -211,6 +250,7 @@ void streams_deliver(struct sensor *sensor)
     int64_t due_latencies_ns[MAX_JOINT_LATENCIES];
     size_t due_count = 0;
 
+    sensor->catch_up_until_ns = clock_now_ns() + CATCH_UP_NS;
     /* Streams of one latency go together: fewer wake-ups, and the gateway can then merge them. */
     list_for_each (struct stream, stream, &sensor->streams, node) {
         if (!has_pending(stream) || !batch_is_full(stream))
@@ -260,7 +300,8 @@ static void set_up_cursor(struct stream *stream)
                     : 0,
                 filtered ? sensor->type->interpolation : INTERPOLATE_HOLD,
                 sensor->type->value_count);
-    if (request->resume_after_ns && (sensor->demand.active || !request->passive))
+    stream->enabled_ns = clock_now_ns();
+    if (request->resume_after_ns)
         cursor_resume(&stream->cursor, request->resume_after_ns);
     else
         cursor_start(&stream->cursor, &sensor->history,
@@ -285,8 +326,8 @@ static bool open_ring(struct stream *stream)
     }
     close(fds[0]);
     stream->wake_fd = fds[1];
-    if ((newest = ring_newest(&stream->ring)))
-        stream->request.resume_after_ns = newest->t_ns;
+    if (stream->request.resume_after_ns && (newest = ring_newest(&stream->ring)))
+        stream->request.resume_after_ns = MAX(stream->request.resume_after_ns, newest->t_ns);
     return true;
 }
 
@@ -298,11 +339,13 @@ void stream_enable(struct sensor *sensor, struct bus_peer *peer, const struct ca
     SnsStdError error;
     const char *objection = wire_check_stream_request(request, &sensor->info, &error);
     bool was_running = sensor->demand.active;
+    bool must_wait =
+        sensor->busy && !request->resume_after_ns; /* a change or a resume is not new */
     struct stream *stream;
 
-    if (!objection && (sensor->busy || sensor->provider->stream_count == PROVIDER_MAX_STREAMS)) {
+    if (!objection && (must_wait || sensor->provider->stream_count == PROVIDER_MAX_STREAMS)) {
         error = STD_ERROR(NOT_AVAILABLE);
-        objection = sensor->busy ? "a self-test is running" : "a service may have 16384 streams";
+        objection = must_wait ? "a self-test is running" : "a service may have 16384 streams";
     }
     if (objection) {
         call_fail(call, error, "%s", objection);
@@ -334,7 +377,7 @@ void stream_enable(struct sensor *sensor, struct bus_peer *peer, const struct ca
         cursor_start(&stream->cursor, &sensor->history, false);
 
     done.has_position_ns = true;
-    done.position_ns = stream->cursor.position_ns;
+    done.position_ns = position_of(stream);
     call_reply(call, MSG(DONE_EVENT), &done);
     stream->unanswered = false;
     sensor_describe_to(sensor, stream);

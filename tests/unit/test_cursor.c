@@ -176,7 +176,26 @@ static void a_quaternion_that_flips_its_sign_is_followed_along_the_short_arc(voi
     history_release(&history);
 }
 
-UNIT_MAIN(cmocka_unit_test(passes_a_fifth_of_the_rate_and_stops_from_three_quarters),
+static void a_passed_through_stream_resumes_before_a_sample_that_came_early(void **state)
+{
+    struct cursor_sample sample;
+    struct history history;
+    struct cursor cursor;
+
+    (void)state;
+    open_history(&history, 100, 64);
+    history_append(&history, START_NS, (float[]){1}, 3, 0);
+    history_append(&history, START_NS + NS_PER_MS, (float[]){2}, 3, 0);
+    history_append(&history, START_NS + 20 * NS_PER_MS, (float[]){3}, 3, 0);
+    cursor_init(&cursor, 10 * NS_PER_MS, INTERPOLATE_FILTER, 1);
+    cursor_resume(&cursor, START_NS);
+    assert_true(cursor_next(&cursor, &history, false, &sample));
+    assert_float_equal(sample.values[0], 2, 0);
+    history_release(&history);
+}
+
+UNIT_MAIN(cmocka_unit_test(a_passed_through_stream_resumes_before_a_sample_that_came_early),
+          cmocka_unit_test(passes_a_fifth_of_the_rate_and_stops_from_three_quarters),
           cmocka_unit_test(given_plus_lost_is_produced),
           cmocka_unit_test(keeps_its_rate_while_the_sensor_changes_its_own),
           cmocka_unit_test(a_quaternion_that_flips_its_sign_is_followed_along_the_short_arc))

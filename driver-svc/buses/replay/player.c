@@ -21,9 +21,11 @@
 struct channel {
     struct sensor *sensor; /* NULL if the column is empty throughout */
     uint64_t interval_count;
-    bool has_samples;
+    bool has_samples, is_on_change;
     int64_t first_ns, last_ns;
     float rate_hz, largest, smallest_step, previous;
+    struct recording_cell current; /* for an on-change sensor's later subscribers */
+    int64_t current_ns;
 };
 
 struct player {
@@ -110,6 +112,8 @@ static void publish_row(struct player *player)
 
         if (!cell->present || !player->channels[i].sensor)
             continue;
+        player->channels[i].current = *cell;
+        player->channels[i].current_ns = t_ns;
         sensor_report_lost(player->channels[i].sensor, cell->lost_before);
         sensor_publish(player->channels[i].sensor, t_ns, cell->values, ACCURACY_HIGH);
     }
@@ -197,10 +201,15 @@ static void configure(void *context, struct sensor *sensor, const struct demand 
 
     if (!demand->active)
         return;
-    for (size_t i = 0; i < player->channel_count; i++)
-        if (player->channels[i].sensor == sensor)
-            sensor_set_config(sensor,
-                              &(struct sensor_config){.rate_hz = player->channels[i].rate_hz});
+    for (size_t i = 0; i < player->channel_count; i++) {
+        const struct channel *channel = &player->channels[i];
+
+        if (channel->sensor != sensor)
+            continue;
+        sensor_set_config(sensor, &(struct sensor_config){.rate_hz = channel->rate_hz});
+        if (channel->current.present && channel->is_on_change)
+            sensor_publish(sensor, channel->current_ns, channel->current.values, ACCURACY_HIGH);
+    }
     if (player->start_ns)
         return;
     player->start_ns = clock_now_ns() + LEAD_IN_NS;
@@ -219,6 +228,7 @@ static void add_sensor(struct player *player, struct provider *provider, size_t 
     float range = 2 * fmaxf(channel->largest, 1);
 
     channel->rate_hz = span_ns > 0 ? (float)(1e9 * (double)channel->interval_count / span_ns) : 1;
+    channel->is_on_change = type->mode == MODE(ON_CHANGE);
     snprintf(name, sizeof(name), "Recorded %s", type->type);
     channel->sensor = sensor_new(provider,
                                  &(struct sensor_spec){

@@ -8,12 +8,15 @@ BUILD_PACKAGES=(
     libjs-dygraphs libmosquitto-dev
 )
 
+PACKAGES_LOCK=$(realpath "${BASH_SOURCE[0]}")
+
+# One at a time, since stages of the tests run side by side and apt does not wait for all its locks.
 as_root() {
     if [ "$(id -u)" -eq 0 ]; then
-        "$@"
+        flock --close "$PACKAGES_LOCK" "$@"
     else
         echo "Using sudo to run: $*" >&2
-        sudo "$@"
+        flock --close "$PACKAGES_LOCK" sudo "$@"
     fi
 }
 

@@ -21,6 +21,10 @@ skip_stage() {
 # install_python_tools NAME==VERSION...: peers and linters from PyPI, into build-tools/.
 install_python_tools() {
     install_packages python3-venv
-    [ -x build-tools/bin/pip ] || "$PYTHON" -m venv --system-site-packages build-tools
-    build-tools/bin/pip install --quiet --disable-pip-version-check "$@"
+    mkdir -p build-tools
+    (
+        flock 9
+        [ -x build-tools/bin/pip ] || "$PYTHON" -m venv --system-site-packages build-tools
+        build-tools/bin/pip install --quiet --disable-pip-version-check "$@"
+    ) 9<build-tools
 }

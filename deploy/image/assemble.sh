@@ -14,9 +14,9 @@ empty_icu_tables() {
         gcc -x c -shared -fPIC -s -Wl,-soname,"${library##*/}" -o "$library" -
 }
 
-# lay_out ROOT PROGRAM...: the programs, the libraries they load, and those libraries' licences.
+# lay_out ROOT PROGRAM...: the programs, the libraries they load, and the libraries' licences.
 lay_out() {
-    local root=$1 libraries library package
+    local root=$1 libraries library
     shift
     install -D -t "$root/usr/bin" "$@"
     mapfile -t libraries < <(libraries_of "$@")
@@ -28,14 +28,12 @@ lay_out() {
             install -D "$library" "$root$library"
         fi
     done
-    for package in $(dpkg-query --search "${libraries[@]/#/*}" | cut -d: -f1 | sort -u); do
-        install -D -m 644 "/usr/share/doc/$package/copyright" "$root/usr/share/doc/$package/copyright"
-    done
+    mkdir -p "$root/usr/share/doc"
+    tar -czhPf "$root/usr/share/doc/licences.tar.gz" /usr/share/doc/*lib*/copyright
 }
 
 mkdir /build/bridges
 mv /build/bin/sensorhub-{web,mqtt} /build/bridges
 lay_out /image/hub /build/bin/*
 lay_out /image/bridges /build/bin/sensorhub /build/bridges/*
-install -D -m 644 -t /image/bridges/usr/share/doc/libjs-dygraphs /usr/share/doc/libjs-dygraphs/copyright
 mkdir -p /image/writable/{run,var/lib}/sensorhub

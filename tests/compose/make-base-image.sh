@@ -9,10 +9,9 @@ source deploy/packages.sh
 source deploy/mirror.sh
 
 install_packages mmdebstrap
-# With the build's packages in it, which saves the Dockerfile a second round of apt.
-mmdebstrap --quiet --variant=apt --include="${BUILD_PACKAGES[*]}" \
-    --aptopt='Acquire::Check-Valid-Until "false"' \
-    --aptopt='Acquire::Languages "none"' --dpkgopt=force-unsafe-io \
-    --dpkgopt='path-exclude=/usr/share/doc/*' --dpkgopt='path-include=/usr/share/doc/*/copyright' \
-    --dpkgopt='path-exclude=/usr/share/locale/*' \
+# Only unpacked, with the build's packages in it: installing them takes several times as long. With
+# no dpkg there, the Dockerfile takes them as they are.
+mmdebstrap --quiet --variant=extract --aptopt='Acquire::Check-Valid-Until "false"' \
+    --aptopt='Acquire::Languages "none"' \
+    --include="base-files bash dash coreutils grep sed tar gzip libc-bin ${BUILD_PACKAGES[*]}" \
     bookworm - "$(debian_mirror)" | docker import - "$tag"

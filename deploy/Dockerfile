@@ -5,7 +5,8 @@ ARG BASE_IMAGE=debian:12-slim
 
 FROM ${BASE_IMAGE} AS build
 COPY deploy/packages.sh /packages.sh
-RUN ["bash", "-c", "source /packages.sh && install_packages ${BUILD_PACKAGES[@]}"]
+# A base without apt must bring the packages itself.
+RUN ! command -v apt-get || bash -c 'source /packages.sh && install_packages "${BUILD_PACKAGES[@]}"'
 COPY . /source
 RUN cmake -S /source -B /build -DCMAKE_BUILD_TYPE=Release -DSENSORHUB_IMAGE=ON >/dev/null \
     && cmake --build /build --parallel "$(nproc)" >/dev/null

@@ -10,7 +10,7 @@ source deploy/mirror.sh
 
 install_packages mmdebstrap
 # Only unpacked, with the build's packages in it: installing them takes several times as long. With
-# no dpkg there, the Dockerfile takes them as they are.
+# no apt there, the Dockerfile takes them as they are.
 mmdebstrap --quiet --variant=extract --aptopt='Acquire::Check-Valid-Until "false"' \
     --aptopt='Acquire::Languages "none"' \
     --include="base-files bash dash coreutils grep sed tar gzip libc-bin ${BUILD_PACKAGES[*]}" \

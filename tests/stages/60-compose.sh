@@ -11,6 +11,8 @@ install_packages python3-yaml mosquitto mosquitto-clients
 remove_base_image() {
     local base image
     base=$(docker image inspect --format '{{.Id}}' "$SENSORHUB_BASE_IMAGE") || return 0
+    # A build that failed leaves its container.
+    docker ps --all --quiet --filter "ancestor=$base" | xargs -r docker rm >/dev/null
     for image in $(docker images --quiet --filter dangling=true); do
         if [[ $(docker history --quiet --no-trunc "$image") == *"$base"* ]]; then
             docker rmi "$image" >/dev/null

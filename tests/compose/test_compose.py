@@ -207,9 +207,12 @@ def test_calibration_survives_down_and_up(stack):
     wait_until(lambda: abs(mean_rate_x()) < 0.005, "the calibration to apply")
     stack.down()
     assert not stack.containers() and not stack.socket_path.exists()
+    stack.settings["SENSORHUB_MOTION"] = "still"
     stack.up()
-    assert float(stack.run("registry", "get", "sim.gyro", "bias_x").stdout) == pytest.approx(0.05)
-    assert abs(mean_rate_x()) < 0.005
+    wait_until(lambda: abs(mean_rate_x()) < 0.005, "the calibrated gyroscope at rest")
+    # It is the calibration that hides the bias, and not the bias that has gone.
+    stack.run("calibrate", "gyro", "--reset")
+    wait_until(lambda: abs(mean_rate_x() - 0.05) < 0.005, "the bias to show again")
 
 
 def test_the_iio_and_remote_overrides_start(stack):

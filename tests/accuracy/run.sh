@@ -29,6 +29,9 @@ fi
 
 export OPENBLAS_NUM_THREADS=1
 status=0
+"$PYTHON" tests/accuracy/motion.py --build build "$@" >build-accuracy/motion.md &
+motion=$!
 "$PYTHON" tests/accuracy/orientation.py --build build-accuracy "$@" || status=1
-"$PYTHON" tests/accuracy/motion.py --build build "$@" || status=1
+wait "$motion" || status=1
+cat build-accuracy/motion.md
 exit $status

@@ -63,7 +63,8 @@ static int configure_meters(struct worker *worker, struct error *error)
 
         if (!is_wanted(worker, m))
             continue;
-        capture->rate_hz = fmaxf(capture->rate_hz, meter_set_rate(meter, worker->buffering.rate_hz));
+        capture->rate_hz =
+            fmaxf(capture->rate_hz, meter_set_rate(meter, worker->buffering.rate_hz));
         if (quantities[meter->traits.quantity].continuous)
             meter_report_always(meter);
         if ((status = meter_refresh(meter)) < 0)
@@ -146,8 +147,9 @@ static void attempt(struct worker *worker)
 
 static int64_t stamp_of(const struct capture *capture, const uint8_t *record)
 {
-    return capture->has_stamps ? scan_integer(&capture->elements[capture->element_count - 1], record)
-                               : 0;
+    return capture->has_stamps
+               ? scan_integer(&capture->elements[capture->element_count - 1], record)
+               : 0;
 }
 
 static void send_records(struct worker *worker, const uint8_t *records, unsigned count,
@@ -159,11 +161,12 @@ static void send_records(struct worker *worker, const uint8_t *records, unsigned
     struct reading *readings = worker->report.readings;
     size_t size = capture->record_bytes;
 
-    timeline_arrive(timeline, &(struct arrival){count, stamp_of(capture, records + (count - 1) * size),
-                                                not_before_ns, clock_now_ns()});
+    timeline_arrive(timeline,
+                    &(struct arrival){count, stamp_of(capture, records + (count - 1) * size),
+                                      not_before_ns, clock_now_ns()});
     for (unsigned i = 0; i < count; i++)
-        readings[i].t_ns =
-            timeline_next(timeline, stamp_of(capture, records + i * size), &readings[i].lost_before);
+        readings[i].t_ns = timeline_next(timeline, stamp_of(capture, records + i * size),
+                                         &readings[i].lost_before);
     for (size_t m = 0; m < worker->meter_count; m++) {
         const struct meter *meter = &worker->meters[m];
 
@@ -191,7 +194,8 @@ static int drain(struct worker *worker)
         if (count)
             send_records(worker, records, (unsigned)count, not_before_ns);
         total += count;
-    } while (count == CAPTURE_MAX_RECORDS && capture->node >= 0 && total < 1 << 17 && !worker->ending);
+    } while (count == CAPTURE_MAX_RECORDS && capture->node >= 0 && total < 1 << 17 &&
+             !worker->ending);
     return total;
 }
 

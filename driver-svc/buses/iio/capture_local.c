@@ -145,7 +145,8 @@ static bool is_wanted(const struct capture *capture, int folder, const char *ena
     int64_t index;
 
     snprintf(file, sizeof(file), "%.*s_index", (int)strlen(enable_file) - 3, enable_file);
-    if (sysfs_read(folder, file, text, sizeof(text)) < 0 || !parse_int64(text, 0, INT32_MAX, &index))
+    if (sysfs_read(folder, file, text, sizeof(text)) < 0 ||
+        !parse_int64(text, 0, INT32_MAX, &index))
         return false;
     for (size_t i = 0; i < capture->element_count; i++)
         if (capture->elements[i].index == index)
@@ -199,7 +200,8 @@ static int start(struct capture *capture, struct error *error)
         capture->rate_hz = capture->timer_hz;
     capture->stamps = choose_clock(capture);
     capture->watermark = capture_watermark(capture, capture->latency_ns);
-    length = (unsigned)fminf(fmaxf(capture->rate_hz * QUEUE_S, MIN_QUEUE_RECORDS), MAX_QUEUE_RECORDS);
+    length =
+        (unsigned)fminf(fmaxf(capture->rate_hz * QUEUE_S, MIN_QUEUE_RECORDS), MAX_QUEUE_RECORDS);
     if ((status = select_channels(capture, error)) < 0 ||
         (status = set(capture, "buffer/length", length, error)) < 0)
         return status;

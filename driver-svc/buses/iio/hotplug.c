@@ -61,8 +61,9 @@ void hotplug_start(struct hotplug *hotplug, struct loop *loop, void (*changed)(v
 
     *hotplug = (struct hotplug){.changed = changed, .context = context};
     loop_timer_init(&hotplug->timer, loop, time_to_look, hotplug);
-    if (fd >= 0 && (bind(fd, (struct sockaddr *)&address, sizeof(address)) < 0 ||
-                    loop_watch_start(&hotplug->uevents, loop, fd, EPOLLIN, uevent_came, hotplug) < 0))
+    if (fd >= 0 &&
+        (bind(fd, (struct sockaddr *)&address, sizeof(address)) < 0 ||
+         loop_watch_start(&hotplug->uevents, loop, fd, EPOLLIN, uevent_came, hotplug) < 0))
         close(fd);
     hotplug->must_look = !hotplug->uevents.loop || is_in_user_namespace();
     look_later(hotplug);

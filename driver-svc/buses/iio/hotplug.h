@@ -1,4 +1,5 @@
-/* Tells when an IIO device may have come or gone. It listens to the kernel, so udev is not needed. */
+/* Tells when an IIO device may have come or gone. It listens to the kernel, so udev is not needed.
+ */
 #pragma once
 
 #include "bus/base/loop.h"

@@ -147,7 +147,8 @@ int main(int argc, char **argv)
     update_remotes(&driver);
     status = service_run(service);
 
-    /* First, so that streams wait for the next run instead of being told that the sensors are gone. */
+    /* First, so that streams wait for the next run instead of being told that the sensors are gone.
+     */
     provider_free(host->provider);
     host->provider = NULL;
     for (size_t i = 0; i < driver.source_count; i++)

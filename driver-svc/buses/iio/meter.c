@@ -16,49 +16,75 @@ static bool has(const struct iio_channel *channel, const char *attribute)
     return iio_channel_find_attr(channel, attribute) != NULL;
 }
 
-/* The device's attribute that stands in for one that the channel lacks, or NULL. */
-static const char *shared_attribute(const struct iio_channel *channel, const char *attribute)
+/* Where libiio keeps an attribute. `name` is NULL if there is none, `channel` if it is the
+ * device's. */
+struct holder {
+    const struct iio_channel *channel;
+    const char *name;
+};
+
+static struct holder find_file(const struct iio_device *device, const char *file)
+{
+    /* libiio takes in_mount_matrix for the "matrix" of a channel called "mount", and so on. */
+    for (unsigned i = 0; i < iio_device_get_channels_count(device); i++) {
+        const struct iio_channel *channel = iio_device_get_channel(device, i);
+
+        for (unsigned a = 0; a < iio_channel_get_attrs_count(channel); a++) {
+            const char *name = iio_channel_get_attr(channel, a);
+            const char *its_file = iio_channel_attr_get_filename(channel, name);
+
+            if (its_file && strcmp(its_file, file) == 0)
+                return (struct holder){channel, name};
+        }
+    }
+    return (struct holder){NULL, iio_device_find_attr(device, file)};
+}
+
+/* The channel's own, else that of its type, of all inputs, or of the device. */
+static struct holder find_attribute(const struct iio_channel *channel, const char *attribute)
 {
     const struct iio_device *device = iio_channel_get_device(channel);
-    const char *id = iio_channel_get_id(channel), *found;
-    char name[128];
+    const char *id = iio_channel_get_id(channel);
+    struct holder holder = {channel, iio_channel_find_attr(channel, attribute)};
+    char file[128];
 
-    snprintf(name, sizeof(name), "in_%.*s_%s", (int)strcspn(id, "0123456789_"), id, attribute);
-    if ((found = iio_device_find_attr(device, name)))
-        return found;
-    snprintf(name, sizeof(name), "in_%s", attribute);
-    found = iio_device_find_attr(device, name);
-    return found ? found : iio_device_find_attr(device, attribute);
+    if (holder.name)
+        return holder;
+    snprintf(file, sizeof(file), "in_%.*s_%s", (int)strcspn(id, "0123456789_"), id, attribute);
+    if ((holder = find_file(device, file)).name)
+        return holder;
+    snprintf(file, sizeof(file), "in_%s", attribute);
+    return (holder = find_file(device, file)).name ? holder : find_file(device, attribute);
 }
 
 static bool has_any(const struct iio_channel *channel, const char *attribute)
 {
-    return has(channel, attribute) || shared_attribute(channel, attribute);
+    return find_attribute(channel, attribute).name != NULL;
 }
 
 static int read_text(const struct iio_channel *channel, const char *attribute, char *text,
                      size_t capacity)
 {
-    const char *shared;
+    struct holder at = find_attribute(channel, attribute);
     ssize_t length = -ENOENT;
 
-    if (has(channel, attribute))
-        length = iio_channel_attr_read(channel, attribute, text, capacity - 1);
-    else if ((shared = shared_attribute(channel, attribute)))
-        length = iio_device_attr_read(iio_channel_get_device(channel), shared, text, capacity - 1);
+    if (at.channel)
+        length = iio_channel_attr_read(at.channel, at.name, text, capacity - 1);
+    else if (at.name)
+        length = iio_device_attr_read(iio_channel_get_device(channel), at.name, text, capacity - 1);
     text[MIN((size_t)MAX(length, 0), capacity - 1)] = '\0';
     return length < 0 ? (int)length : 0;
 }
 
 static int write_text(const struct iio_channel *channel, const char *attribute, const char *text)
 {
-    const char *shared;
+    struct holder at = find_attribute(channel, attribute);
     ssize_t length = -ENOENT;
 
-    if (has(channel, attribute))
-        length = iio_channel_attr_write(channel, attribute, text);
-    else if ((shared = shared_attribute(channel, attribute)))
-        length = iio_device_attr_write(iio_channel_get_device(channel), shared, text);
+    if (at.channel)
+        length = iio_channel_attr_write(at.channel, at.name, text);
+    else if (at.name)
+        length = iio_device_attr_write(iio_channel_get_device(channel), at.name, text);
     return length < 0 ? (int)length : 0;
 }
 
@@ -73,7 +99,7 @@ static int read_number(const struct iio_channel *channel, const char *attribute,
 /* Counts mean something if there is a scale, or if the device offers nothing better. */
 static bool counts_are_usable(const struct iio_channel *channel)
 {
-    return has_any(channel, "scale") || !has(channel, "input");
+    return !has(channel, "input") || has_any(channel, "scale");
 }
 
 static bool polls_counts(const struct iio_channel *channel)
@@ -117,7 +143,8 @@ int meter_poll(const struct meter *meter, struct reading *reading)
             return status;
         meter_convert(meter, axis, value, reading);
         if (!raw)
-            reading->values[axis] = (float)(value * quantities[meter->traits.quantity].to_hub_units);
+            reading->values[axis] =
+                (float)(value * quantities[meter->traits.quantity].to_hub_units);
     }
     reading->t_ns = began_ns + (clock_now_ns() - began_ns) / 2;
     return 0;

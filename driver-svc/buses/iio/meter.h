@@ -1,4 +1,5 @@
-/* A meter is the channels of an IIO device that make one of the hub's sensors. All of this blocks. */
+/* A meter is the channels of an IIO device that make one of the hub's sensors. All of this blocks.
+ */
 #pragma once
 
 #include <stdint.h>

@@ -26,7 +26,8 @@ static const struct quantity *quantity_of(const struct outlet *outlet)
 static float default_rate_hz(const struct outlet *outlet)
 {
     const struct rates *rates = &outlet->traits.rates;
-    float usual_hz = quantity_of(outlet)->default_rate_hz, offered_hz = rates_choose(rates, usual_hz);
+    float usual_hz = quantity_of(outlet)->default_rate_hz,
+          offered_hz = rates_choose(rates, usual_hz);
 
     return quantity_of(outlet)->continuous ? offered_hz : fminf(usual_hz, offered_hz);
 }
@@ -169,7 +170,8 @@ static bool is_near(const struct outlet *outlet, float count)
 
     if (outlet->traits.near_level > 0)
         level = outlet->traits.near_level;
-    level = settings_number(outlet->settings, outlet->settings_group, ".config", "near_level", level);
+    level =
+        settings_number(outlet->settings, outlet->settings_group, ".config", "near_level", level);
     return count >= (outlet->near ? level * FAR_FRACTION : level);
 }
 
@@ -196,10 +198,10 @@ static void publish(struct outlet *outlet, const struct reading *reading)
     memcpy(values + count, reading->counts, quantity->axis_count * sizeof(float));
     outlet->has_value = !quantity->continuous;
     if (quantity->continuous && outlet->last_ns)
-        sensor_report_lost(outlet->sensor,
-                           outlet->restarted ? samples_missing(reading->t_ns - outlet->last_ns,
-                                                               outlet->last_period_ns)
-                                             : reading->lost_before);
+        sensor_report_lost(outlet->sensor, outlet->restarted
+                                               ? samples_missing(reading->t_ns - outlet->last_ns,
+                                                                 outlet->last_period_ns)
+                                               : reading->lost_before);
     outlet->restarted = false;
     sensor_publish(outlet->sensor, reading->t_ns, values, ACCURACY_HIGH);
     if (sensor_demand(outlet->sensor)->active && outlet->config.rate_hz > 0) {
@@ -301,7 +303,8 @@ struct outlet *outlet_new(const struct host *host, struct loop_task *order_task,
     char location[512], number[16] = "";
     struct sensor_spec spec;
 
-    *outlet = (struct outlet){.host = host, .order_task = order_task, .traits = *traits, .meter = -1};
+    *outlet =
+        (struct outlet){.host = host, .order_task = order_task, .traits = *traits, .meter = -1};
     if (traits->number)
         snprintf(number, sizeof(number), "%u", traits->number);
     text_copy(outlet->name, sizeof(outlet->name), name);

@@ -19,7 +19,8 @@ void polled_arrange(struct worker *worker, bool afresh)
             *polling = (struct polling){.on = on};
         if (afresh)
             polling->prepared = false;
-        /* Someone may be waiting for the present value; but an order does not cut a back-off short. */
+        /* Someone may be waiting for the present value; but an order does not cut a back-off short.
+         */
         if (afresh && !quantities[worker->meters[m].traits.quantity].continuous &&
             !polling->failure_count)
             polling->due_ns = 0;
@@ -69,7 +70,8 @@ static void handle_failure(struct worker *worker, size_t m, int status)
         return;
     worker_send(worker, REPORT_BUS_ERROR, m, 0);
     if (++polling->failure_count < FAILURES_BEFORE_FAULT) {
-        polling->due_ns = clock_now_ns() + MIN(MAX(polling->period_ns, NS_PER_MS), BACKOFF_FIRST_NS);
+        polling->due_ns =
+            clock_now_ns() + MIN(MAX(polling->period_ns, NS_PER_MS), BACKOFF_FIRST_NS);
         return;
     }
     snprintf(what, sizeof(what), "cannot read the %s channel of %s%s",
@@ -112,7 +114,8 @@ static void poll_meter(struct worker *worker, size_t m)
     polling->failure_count = 0;
     polling->backoff = (struct backoff){0};
     /* On the grid while it keeps up, so that delays do not add up to a lower rate. */
-    polling->last_ns = began_ns - polling->due_ns < polling->period_ns / 2 ? polling->due_ns : began_ns;
+    polling->last_ns =
+        began_ns - polling->due_ns < polling->period_ns / 2 ? polling->due_ns : began_ns;
     polling->due_ns = polling->last_ns + polling->period_ns;
 }
 
@@ -127,8 +130,9 @@ int64_t polled_serve(struct worker *worker)
             continue;
         /* A faster rate starts now, not when the slower one's period is over. */
         if (!polling->prepared && !polling->failure_count)
-            polling->due_ns = MIN(polling->due_ns,
-                                  polling->last_ns + (int64_t)(1e9 / worker->order.meters[m].rate_hz));
+            polling->due_ns =
+                MIN(polling->due_ns,
+                    polling->last_ns + (int64_t)(1e9 / worker->order.meters[m].rate_hz));
         if (clock_now_ns() >= polling->due_ns)
             poll_meter(worker, m);
         next_ns = MIN(next_ns, polling->due_ns);

@@ -79,7 +79,8 @@ static void list_devices(struct snapshot *snapshot)
         const char *name = iio_device_get_name(device);
         struct snapshot_entry *entry = &snapshot->entries[snapshot->entry_count];
 
-        if (strncmp(iio_device_get_id(device), SYSFS_DEVICE_PREFIX, strlen(SYSFS_DEVICE_PREFIX)) != 0)
+        if (strncmp(iio_device_get_id(device), SYSFS_DEVICE_PREFIX, strlen(SYSFS_DEVICE_PREFIX)) !=
+            0)
             continue;
         if (snapshot->entry_count == MAX_DEVICES) {
             snapshot->left_out_count++;
@@ -112,4 +113,12 @@ void snapshot_take(struct snapshot *snapshot)
         iio_context_destroy(snapshot->context);
     snapshot->context = NULL;
     iio_strerror(-status, snapshot->failure.text, sizeof(snapshot->failure.text));
+}
+
+bool snapshot_still_has(const struct snapshot *snapshot, const struct snapshot_entry *entry)
+{
+    /* The one request that always goes to iiod and involves no device. */
+    if (snapshot_is_remote(snapshot))
+        return iio_context_set_timeout(snapshot->context, REMOTE_TIMEOUT_MS) == 0;
+    return sysfs_plug_id(iio_device_get_id(entry->device)) == entry->plug_id;
 }

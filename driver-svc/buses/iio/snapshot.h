@@ -27,6 +27,8 @@ struct snapshot {
 struct snapshot *snapshot_new(const char *uri);
 /* Blocks. */
 void snapshot_take(struct snapshot *snapshot);
+/* Whether the device is still plugged in, or its iiod still answers. Blocks. */
+bool snapshot_still_has(const struct snapshot *snapshot, const struct snapshot_entry *entry);
 struct snapshot *snapshot_hold(struct snapshot *snapshot);
 /* The last release may block. */
 void snapshot_release(struct snapshot *snapshot);

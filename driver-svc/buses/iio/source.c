@@ -44,8 +44,8 @@ static void set_unreachable(struct source *source, const char *reason)
 {
     char cause[512];
 
-    snprintf(cause, sizeof(cause), "cannot reach %s: %.100s; check that iiod runs there", source->uri,
-             reason);
+    snprintf(cause, sizeof(cause), "cannot reach %s: %.100s; check that iiod runs there",
+             source->uri, reason);
     if (!source->failing && !source->device_count)
         log_warning("%s", cause);
     for (size_t i = 0; i < source->device_count; i++)

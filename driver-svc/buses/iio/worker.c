@@ -81,10 +81,7 @@ void worker_complain(struct worker *worker, enum report_kind kind, size_t meter,
 
 bool worker_check_gone(struct worker *worker)
 {
-    bool gone = snapshot_is_remote(worker->snapshot)
-                    ? iio_context_get_version(worker->snapshot->context, NULL, NULL, NULL) < 0
-                    : sysfs_plug_id(iio_device_get_id(worker->entry->device)) !=
-                          worker->entry->plug_id;
+    bool gone = !snapshot_still_has(worker->snapshot, worker->entry);
 
     if (gone) {
         worker_send(worker, REPORT_GONE, 0, 0);

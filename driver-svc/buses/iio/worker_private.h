@@ -15,14 +15,14 @@ struct polling {
 };
 
 struct buffering {
-    uint32_t wanted;  /* bit n: meter n should come through the buffer */
-    float rate_hz;    /* the highest that they ask for */
+    uint32_t wanted; /* bit n: meter n should come through the buffer */
+    float rate_hz;   /* the highest that they ask for */
     int64_t latency_ns;
     bool on, has_delivered;
-    int64_t due_ns;   /* while on, of a trial read; else of the next attempt */
+    int64_t due_ns; /* while on, of a trial read; else of the next attempt */
     unsigned empty_count;
     struct backoff backoff;
-    int last_status;  /* of the latest attempt */
+    int last_status; /* of the latest attempt */
     struct error obstacle;
     float told_rate_hz;
     struct timeline timeline;

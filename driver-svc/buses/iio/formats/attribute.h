@@ -16,7 +16,8 @@ bool attribute_number(const char *text, double *value);
 /* "a, b, c; d, e, f; g, h, i". A matrix that would lose an axis counts as malformed. */
 bool attribute_mount_matrix(const char *text, float matrix[9]);
 
-/* A list, or a range "[min step max]", of which usual rates are picked. Of too many, the highest. */
+/* A list, or a range "[min step max]", of which usual rates are picked. Of too many, the highest.
+ */
 bool attribute_rates(const char *text, struct rates *rates);
 
 /* The lowest that is at least `wanted_hz`, else the highest. There must be one. */

@@ -148,7 +148,7 @@ def test_an_overflow_of_the_kernels_queue_is_counted(hub, oddities):
     assert more_samples(stream, 40)[0]["values"][1:] == [-20, 45]
     assert read(iio_device("odd_drdy") / "trigger/current_trigger").startswith("odd_drdy-dev")
 
-    # Stopped for longer than the queue lasts, but not so long that the watchdog ends it.
+    # The queue is shortened, as the watchdog would end a driver stopped for its whole length.
     device = iio_device("odd_drdy")
     (device / "buffer/enable").write_text("0")
     (device / "buffer/length").write_text("16")

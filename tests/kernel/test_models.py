@@ -33,7 +33,7 @@ def test_the_kernels_driver_agrees_with_ours(hub, board, part, family, address, 
     board.bind(theirs, driver)
     if part.startswith("icm"):
         # The model has the Y offset that some of these chips show, which Linux does not undo.
-        cure = ["i2cset", "-f", "-y", *map(str, theirs), "0x11", "0xC9"]
+        cure = ["i2cset", "-f", "-y", str(SECOND_I2C), hex(address), "0x11", "0xC9"]
         subprocess.run(cure, check=True)
     hub.up("--config", write_config(hub, {f"{family}_0": (ours, {})}))
     for data_type in types:

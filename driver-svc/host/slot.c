@@ -361,7 +361,9 @@ static void sample_came(void *context, unsigned channel, int64_t t_ns, const flo
     outlet->last_ns = t_ns;
     if (lost_before)
         sensor_report_lost(outlet->sensor, lost_before);
-    sensor_publish(outlet->sensor, t_ns, values, ACCURACY_HIGH);
+    /* While a chip's rate is being learnt its estimate can run ahead, but no sample is from the
+     * future. */
+    sensor_publish(outlet->sensor, MIN(t_ns, clock_now_ns()), values, ACCURACY_HIGH);
 }
 
 static void flushed(void *context)

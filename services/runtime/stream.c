@@ -10,7 +10,7 @@
 #include "services/runtime/sensor_private.h"
 
 /* Streams with a backlog share this much of each delivery, so that they cannot starve the rest. */
-#define CATCH_UP_NS (2 * NS_PER_MS)
+#define CATCH_UP_NS (5 * NS_PER_MS)
 #define MAX_FLUSHES 4096
 
 struct pending_flush {
@@ -115,7 +115,8 @@ enum urgency {
 /* A stream that keeps up needs no more than its free share. */
 static bool has_had_its_turn(const struct stream *stream, size_t sent_count)
 {
-    size_t free_share = stream->cursor.lowpass.reach_ns ? 2 : WIRE_MAX_BATCH_SAMPLES;
+    bool is_filtering = stream->cursor.lowpass.reach_ns && !stream->cursor.in_step;
+    size_t free_share = is_filtering ? 2 : 8 * WIRE_MAX_BATCH_SAMPLES;
 
     return sent_count && sent_count % free_share == 0 &&
            clock_now_ns() > stream->sensor->catch_up_until_ns;

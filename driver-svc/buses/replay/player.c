@@ -192,6 +192,13 @@ static void continue_after_restart(struct player *player)
     played_ns = llround((double)(clock_now_ns() - player->start_ns) * player->options.speed);
     if (player->options.loop && played_ns > 0)
         player->lap_start_ns = played_ns / player->lap_ns * player->lap_ns;
+    for (int64_t count = 1; player->lap_start_ns + player->row->t_ns <= played_ns; count++) {
+        publish_row(player); /* to nobody, but it keeps the on-change values current */
+        if (!advance(player))
+            return;
+        if (count % ROWS_PER_HEARTBEAT == 0)
+            service_heartbeat(player->service);
+    }
     loop_timer_in(&player->timer, 0);
 }
 

@@ -34,8 +34,8 @@ def result(ours, baseline, unit, against):
 
 
 def measure(key, options):
-    if key == "soak_pss":
-        early_mb, late_mb = footprint.soak_pss_mb(options.soak)
+    if key == "soak_memory":
+        early_mb, late_mb = footprint.soak_memory_mb(options.soak)
         return result(late_mb, early_mb, "MB", "early in the soak")
     if key in BUDGETS:
         unit, budget, ours = BUDGETS[key]
@@ -61,7 +61,7 @@ def main():
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 8192), most_files))
 
     results = {}
-    for key in options.only + (["soak_pss"] if options.soak else []):
+    for key in options.only + (["soak_memory"] if options.soak else []):
         row = results[key] = measure(key, options)
         print(
             f"{key:22}{row['ours']:10.4g} against {row['baseline']:<10.4g}{row['unit']:12}"

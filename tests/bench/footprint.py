@@ -84,7 +84,7 @@ def recovery_s():
         return longest_s
 
 
-def soak_pss_mb(seconds):
+def soak_memory_mb(seconds):
     """Under clients that come, go and get killed: the mean of the second and the last fifth."""
     chance, readings = random.Random(1), []
     with Rig() as rig:
@@ -95,7 +95,8 @@ def soak_pss_mb(seconds):
                 rate = "--rate", chance.choice([5, 50, 100, 400])
                 rig.start("bin/sensorhub", "stream", chance.choice(SENSOR_TYPES), *rate, *options)
             time.sleep(1)
-            readings.append(pss_kb(pids) / 1000)
+            # Not the libraries, whose share depends on what else is running.
+            readings.append(pss_kb(pids, ("Pss_Anon:", "Pss_Shmem:")) / 1000)
             while len(rig.processes) > 9:
                 client = rig.processes.pop(chance.randrange(1, len(rig.processes)))
                 client.kill()

@@ -21,9 +21,9 @@ def cpu_ns(pids):
     return sum(int((task / "schedstat").read_text().split()[0]) for task in tasks)
 
 
-def pss_kb(pids):
+def pss_kb(pids, parts=("Pss:",)):
     lines = (Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines() for pid in pids)
-    return sum(int(line.split()[1]) for each in lines for line in each if line.startswith("Pss:"))
+    return sum(int(line.split()[1]) for each in lines for line in each if line.startswith(parts))
 
 
 class Rig:

@@ -1,4 +1,4 @@
-/* Shared by provider.c, sensor.c and stream.c. */
+/* Shared by the files of the serving side. */
 #pragma once
 
 #include "bus/base/clock.h"
@@ -105,6 +105,13 @@ void sensor_destroy(struct sensor *sensor);
 /* Recomputes the demand from all streams, and tells the source if it changed. */
 void sensor_arbitrate(struct sensor *sensor);
 bool sensor_awaits_registry(const struct sensor *sensor);
+
+/* sensor_reports.c */
+void sensor_send_state(struct sensor *sensor, struct stream *stream);
+void sensor_send_physical_config(struct sensor *sensor, struct stream *stream);
+void sensor_send_calibration(struct sensor *sensor, struct stream *stream);
+void sensor_send_gate_state(struct sensor *motion_detect, struct stream *stream);
+/* All of those that apply, for a new stream. */
 void sensor_describe_to(struct sensor *sensor, struct stream *stream);
 void sensor_reply_status(struct sensor *sensor, const struct call *call);
 

@@ -1,6 +1,7 @@
 #include "services/runtime/service.h"
 
 #include <errno.h>
+#include <malloc.h>
 #include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -14,6 +15,7 @@
 
 /* Later than the supervisor acts, and soon enough for clients' 5 s of patience. */
 #define WATCHDOG_S 4
+#define LARGE_BLOCK_BYTES (64 << 10)
 
 struct service {
     char name[SERVICE_NAME_SIZE];
@@ -86,6 +88,8 @@ struct service *service_new(const char *name)
     text_copy(service->name, sizeof(service->name), name);
     text_copy(log_name, sizeof(log_name), name);
     log_init(log_name);
+    /* Left alone, glibc raises this as it goes, and freed histories would stay on the heap. */
+    mallopt(M_MMAP_THRESHOLD, LARGE_BLOCK_BYTES);
     service->record_fd = service_record_lock(service->name, &service->record, &error);
     if (service->record_fd < 0) {
         log_error("%s", error.text);

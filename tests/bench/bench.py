@@ -35,8 +35,8 @@ def result(ours, baseline, unit, against):
 
 def measure(key, options):
     if key == "soak_memory":
-        early_mb, late_mb = footprint.soak_memory_mb(options.soak)
-        return result(late_mb, early_mb, "MB", "early in the soak")
+        fifths_mb = footprint.soak_memory_mb(options.soak)
+        return result(fifths_mb[4], fifths_mb[1], "MB", "its second fifth") | {"fifths": fifths_mb}
     if key in BUDGETS:
         unit, budget, ours = BUDGETS[key]
         return result(

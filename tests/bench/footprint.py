@@ -85,7 +85,7 @@ def recovery_s():
 
 
 def soak_memory_mb(seconds):
-    """Under clients that come, go and get killed: the mean of the second and the last fifth."""
+    """Under clients that come, go and get killed: the mean of each fifth of the time."""
     chance, readings = random.Random(1), []
     with Rig() as rig:
         pids = rig.start_demo()
@@ -102,4 +102,4 @@ def soak_memory_mb(seconds):
                 client.kill()
                 client.communicate()
     fifth = len(readings) // 5
-    return sum(readings[fifth : 2 * fifth]) / fifth, sum(readings[-fifth:]) / fifth
+    return [sum(readings[i * fifth : (i + 1) * fifth]) / fifth for i in range(5)]

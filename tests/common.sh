@@ -26,5 +26,5 @@ install_python_tools() {
         flock 9
         [ -x build-tools/bin/pip ] || "$PYTHON" -m venv --system-site-packages build-tools
         build-tools/bin/pip install --quiet --disable-pip-version-check "$@"
-    ) 9<build-tools
+    ) 9>build-tools/.lock
 }
